@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-cluster lint bench validation
+
+demo: .venv/installed
+	$(BIN)/distbreak demo --output out/demo
+
+test: lint
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slurm"
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-cluster: .venv/installed-test
+	$(BIN)/pytest -m slurm
+
+bench: .venv/installed-test
+	$(BIN)/python -m benchmarks speed $(ARGS)
+
+validation: .venv/installed-test
+	$(BIN)/python -m benchmarks validation $(ARGS)
+
+$(BIN)/uv:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
+
+.venv/installed: pyproject.toml | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --editable .
+	touch $@
+
+.venv/installed-test: pyproject.toml | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --editable '.[test]'
+	touch $@ .venv/installed

@@ -1,0 +1,1 @@
+"""Each module has `study(scale)`, which yields Markdown; `scale` 1 is the full size."""

@@ -1,0 +1,76 @@
+"""Find jumps, kinks, level shifts, thresholds and spatial borders in large panels and rasters.
+
+The names in `__all__` are the public interface. Each is imported when first used, so that the
+command line starts without the numerical stack.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from distbreak._version import __version__
+from distbreak.errors import DistbreakError
+from distbreak.methods import METHODS as _METHODS
+
+if TYPE_CHECKING:
+    from distbreak import simulate
+    from distbreak.io import derive, open_raster, open_table
+    from distbreak.io.results import open_result
+    from distbreak.methods.breakpoints import breakpoints
+    from distbreak.methods.contours import contours
+    from distbreak.methods.custom import map_units
+    from distbreak.methods.discontinuities import discontinuities
+    from distbreak.methods.jumps import jumps
+    from distbreak.methods.quantile_threshold import quantile_threshold
+    from distbreak.methods.quantile_threshold.prediction import predict
+    from distbreak.methods.shifts import shifts
+    from distbreak.methods.threshold_curve import threshold_curve
+    from distbreak.pipeline.runner import run
+    from distbreak.report.findings import breaks, summary, units
+    from distbreak.report.plots import plot
+
+_HOMES = {
+    **{name: f"methods.{name}" for name in _METHODS},
+    **dict.fromkeys(["derive", "open_raster", "open_table"], "io"),
+    **dict.fromkeys(["breaks", "summary", "units"], "report.findings"),
+    "map_units": "methods.custom",
+    "open_result": "io.results",
+    "plot": "report.plots",
+    "predict": "methods.quantile_threshold.prediction",
+    "run": "pipeline.runner",
+}
+
+__all__ = [
+    "DistbreakError",
+    "__version__",
+    "breakpoints",
+    "breaks",
+    "contours",
+    "derive",
+    "discontinuities",
+    "jumps",
+    "map_units",
+    "open_raster",
+    "open_result",
+    "open_table",
+    "plot",
+    "predict",
+    "quantile_threshold",
+    "run",
+    "shifts",
+    "simulate",
+    "summary",
+    "threshold_curve",
+    "units",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "simulate":
+        return import_module("distbreak.simulate")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'distbreak' has no attribute {name!r}")
+    return getattr(import_module(f"distbreak.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

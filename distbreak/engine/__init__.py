@@ -1,0 +1,1 @@
+"""Blocks, mapping, checkpoints and the cluster connection. The engine knows no method."""

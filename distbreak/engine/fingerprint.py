@@ -1,0 +1,63 @@
+"""Hashes of data, options and code that are the same in every process."""
+
+import dataclasses
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xxhash
+from pydantic import BaseModel
+
+import distbreak
+
+
+def fingerprint(*values: Any) -> str:
+    digest = xxhash.xxh3_128()
+    _feed(digest, values)
+    return digest.hexdigest()
+
+
+@cache
+def source_version() -> str:
+    """A hash of our source, since an edit need not change the version number."""
+    root = Path(distbreak.__file__).parent
+    return fingerprint([path.read_bytes() for path in sorted(root.rglob("*.py"))])
+
+
+@cache
+def code_version() -> str:
+    """A hash of our source and of the versions of the libraries that decide its numbers."""
+    return fingerprint(
+        source_version(), [version(n) for n in ("numpy", "scipy", "numba", "highspy")]
+    )
+
+
+def _feed(digest: xxhash.xxh3_128, value: Any) -> None:
+    digest.update(f"<{type(value).__name__}>".encode())
+    if isinstance(value, np.ndarray):
+        digest.update(f"{value.dtype}{value.shape}".encode())
+        if value.dtype.kind in "OT":
+            _feed(digest, value.ravel().tolist())
+        else:
+            digest.update(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
+    elif isinstance(value, bytes):
+        digest.update(b"%d:" % len(value) + value)
+    elif value is None or isinstance(value, str | int | float | slice | np.generic):
+        digest.update(repr(value).encode())
+    elif isinstance(value, Mapping):
+        _feed(digest, sorted(value.items(), key=lambda item: repr(item[0])))
+    elif isinstance(value, list | tuple):
+        digest.update(b"%d" % len(value))
+        for item in value:
+            _feed(digest, item)
+    elif isinstance(value, BaseModel):
+        _feed(digest, dict(value))
+    elif dataclasses.is_dataclass(value) and not isinstance(value, type):
+        _feed(digest, {f.name: getattr(value, f.name) for f in dataclasses.fields(value)})
+    else:
+        from dask.tokenize import tokenize
+
+        digest.update(tokenize(value).encode())

@@ -1,0 +1,27 @@
+"""Refuse a plan that cannot fit, before it kills a worker."""
+
+from dask.utils import format_bytes
+
+from distbreak.engine.mapping import active_client
+from distbreak.errors import DistbreakError
+
+
+def check_fits(bytes_per_task: int, cure: str) -> None:
+    room = _memory_per_task()
+    if room and bytes_per_task > room:
+        raise DistbreakError(
+            f"One task needs about {format_bytes(bytes_per_task)}, but a worker has "
+            f"{format_bytes(room)} for each of its threads. "
+            f"Give workers more memory or fewer threads, or {cure}."
+        )
+
+
+def _memory_per_task() -> int | None:
+    """None when the cluster has no worker yet, or sets no limit."""
+    if client := active_client():
+        workers = client.scheduler_info(n_workers=-1)["workers"].values()
+        limits = [w["memory_limit"] // w["nthreads"] for w in workers if w["memory_limit"]]
+        return min(limits, default=None)
+    import psutil
+
+    return int(psutil.virtual_memory().total)

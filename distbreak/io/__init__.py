@@ -1,0 +1,1 @@
+"""Tables, rasters and stores, to and from xarray."""

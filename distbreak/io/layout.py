@@ -1,0 +1,59 @@
+"""How a Dataset is laid out, and what it remembers of its source.
+
+A panel is dense, with a dimension for the units and one for their observations. Where units differ
+so much in length that padding would dominate, it is ragged instead (the CF conventions' contiguous
+ragged array): variables lie on the dimension `ROW`, one unit after another; `ROW_SIZE` counts each
+unit's rows; and `POSITION` holds each row's place along the observation dimension, which the
+attribute "axis" of `POSITION` names.
+
+Attributes of coordinates: "period" (a pandas frequency such as "Q") marks dates that stand for
+whole periods; "key_columns" (JSON) lists the coordinates that together name a unit.
+"""
+
+import json
+
+import xarray as xr
+
+from distbreak.errors import DistbreakError, suggest
+
+ROW, ROW_SIZE, POSITION = "row", "row_size", "row_position"
+
+
+def is_ragged(data: xr.Dataset) -> bool:
+    return ROW_SIZE in data.variables and data[ROW_SIZE].attrs.get("sample_dimension") == ROW
+
+
+def observation_dim(data: xr.Dataset, dim: str | None = None, like: str | None = None) -> str:
+    """The dimension of a unit's observations in the variable `like`, or else in the widest one."""
+    if is_ragged(data):
+        dims = [str(data[POSITION].attrs["axis"])]
+    else:
+        widest = max(data.data_vars.values(), key=lambda array: array.ndim, default=xr.DataArray(0))
+        dims = [str(name) for name in (data[like] if like else widest).dims]
+    if not dims:
+        raise DistbreakError("The data hold single values, not observations along a dimension.")
+    if dim is None:
+        return "time" if "time" in dims else dims[-1]
+    if dim not in dims:
+        raise DistbreakError(f"Observations cannot lie along {dim!r}. {suggest(dim, dims)}")
+    return dim
+
+
+def notes_of(data: xr.Dataset) -> list[str]:
+    """What the reader coerced, dropped or noticed, in sentences."""
+    return list(json.loads(data.attrs.get("distbreak_notes", "[]")))
+
+
+def with_notes(data: xr.Dataset, notes: list[str]) -> xr.Dataset:
+    return data.assign_attrs(distbreak_notes=json.dumps([*notes_of(data), *notes]))
+
+
+def sources_of(data: xr.Dataset) -> list[str]:
+    """The absolute paths or URLs that workers read when they compute the data."""
+    return list(data.encoding.get("distbreak_sources", []))
+
+
+def with_sources(data: xr.Dataset, sources: list[str]) -> xr.Dataset:
+    marked = data.copy()
+    marked.encoding = {**data.encoding, "distbreak_sources": sources}
+    return marked

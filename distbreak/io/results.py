@@ -1,0 +1,50 @@
+"""Results in Zarr."""
+
+import json
+import os
+
+import xarray as xr
+
+from distbreak.errors import DistbreakError
+
+RESULT_FORMAT = 1
+_CHUNK_ELEMENTS = 2**20
+
+
+def write_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    stored = result.copy()
+    for variable in stored.variables.values():
+        if variable.dtype.kind in "OUT":  # an empty array of objects would be stored as floats
+            variable.encoding["dtype"] = "T"
+        if variable.size:
+            rows = max(1, _CHUNK_ELEMENTS * len(variable) // variable.size) if variable.ndim else 0
+            variable.encoding["chunks"] = (
+                (min(rows, len(variable)), *variable.shape[1:]) if rows else ()
+            )
+    stored.to_zarr(os.fspath(path), mode="w-", consolidated=False, zarr_format=3)
+
+
+def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Load a step's `result.zarr` from a run directory, with its labels, dates and CRS."""
+    try:
+        result = xr.load_dataset(
+            os.fspath(path), engine="zarr", consolidated=False, decode_coords="all"
+        )
+    except (OSError, ValueError) as error:
+        raise DistbreakError(
+            f"Cannot open {path} as a result: {error}. Name a result.zarr in a run directory."
+        ) from None
+    found = result.attrs.get("distbreak_result_format")
+    if found is None:
+        raise DistbreakError(f"{path} is no distbreak result. Open data with open_table instead.")
+    if found > RESULT_FORMAT:
+        raise DistbreakError(
+            f"{path} has result format {found}, and this release reads up to {RESULT_FORMAT}. "
+            "Upgrade distbreak."
+        )
+    order = [name for name in json.loads(result.attrs["variable_order"]) if name in result]
+    result = result[[*dict.fromkeys([*order, *result.variables])]]
+    text = {name: v.astype(object) for name, v in result.variables.items() if v.dtype.kind == "T"}
+    return result.assign({n: v for n, v in text.items() if n in result.data_vars}).assign_coords(
+        {n: v for n, v in text.items() if n in result.coords}
+    )

@@ -1,0 +1,1 @@
+"""What the methods have in common: options, panels, results, numerics and drawing."""

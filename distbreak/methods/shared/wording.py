@@ -1,0 +1,18 @@
+"""Numbers as they appear in sentences."""
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """`digits` significant digits, without an exponent for everyday magnitudes."""
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def p_value(value: float) -> str:
+    return "p < 1e-16" if value < 1e-16 else f"p = {value:.2g}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"

@@ -1,0 +1,1 @@
+"""Tables, sentences, figures and the HTML page, for the result of any method."""

@@ -1,0 +1,102 @@
+"""Figures of a result, for notebooks and for the report alike."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import matplotlib as mpl
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from distbreak.io.frames import as_dataset
+from distbreak.methods.shared.drawing import PALETTE
+from distbreak.methods.shared.interface import Data
+from distbreak.methods.shared.reading import (
+    featured_units,
+    find_unit,
+    options_of,
+    unit_at,
+    unit_name,
+)
+from distbreak.report.findings import part_for
+
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 11,
+    "font.size": 10,
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+}
+
+
+class _Figure(Figure):
+    """Shows itself in a notebook, whether or not pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        return picture(self, "png")
+
+
+def plot(result: xr.Dataset, *, unit: Any = None, data: "Data | None" = None) -> Figure:
+    """Draw the evidence across all units, or the fit of one.
+
+    Parameters
+    ----------
+    unit
+        A unit's label; a tuple or dict of labels if units lie on several dimensions. A result with
+        a single unit draws that unit.
+    data
+        The data that gave the result. A result keeps the observations of its six strongest units
+        (evenly thinned to 10,000 each), so only the others need this.
+    """
+    figures = part_for(result, "figures")
+    if unit is not None:
+        one = find_unit(result, unit)
+    elif _is_single(result):
+        one = unit_at(result, dict.fromkeys(map(str, result["featured"].dims), 0))
+    else:
+        return _draw(figures.overview, result)
+    options = options_of(result)
+    dataset = None if data is None else as_dataset(data, options["unit"], options["time"])
+    if "ok" not in one["status"].values.ravel().tolist():
+        return _draw(_not_estimated, one)
+    return _draw(figures.detail, one, dataset)
+
+
+def evidence(result: xr.Dataset) -> Iterator[tuple[str, Figure]]:
+    """The report's figures with their captions: all units, then the strongest."""
+    figures = part_for(result, "figures")
+    if not _is_single(result) and "ok" in result["status"].values:
+        yield "All units", _draw(figures.overview, result)
+    for one in featured_units(result):
+        yield unit_name(one) or "The fit", _draw(figures.detail, one, None)
+
+
+def picture(figure: Figure, kind: str, dpi: int = 100) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes; the page's text has it right.
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing from font|Matplotlib currently does not"
+        )
+        figure.savefig(buffer, format=kind, dpi=dpi)
+    return buffer.getvalue()
+
+
+def _is_single(result: xr.Dataset) -> bool:
+    return result["featured"].size == 1
+
+
+def _draw(draw: Callable[..., None], *arguments: Any) -> Figure:
+    with mpl.rc_context(_STYLE):
+        figure = _Figure(figsize=(7.5, 4.2), layout="constrained")
+        draw(figure, *arguments)
+    return figure
+
+
+def _not_estimated(figure: Figure, one: xr.Dataset) -> None:
+    text = f"{unit_name(one) or 'The unit'} was not estimated: {one['status'].values.ravel()[0]}."
+    figure.text(0.5, 0.5, text, ha="center", parse_math=False)
