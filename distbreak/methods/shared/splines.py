@@ -1,0 +1,32 @@
+"""B-spline bases, without the slow import of scipy.interpolate."""
+
+import numpy as np
+
+
+def quantile_knots(x: np.ndarray, interior: int) -> np.ndarray:
+    """The ends of x and up to `interior` evenly spaced quantiles between; ties leave fewer."""
+    return np.unique(np.quantile(x, np.linspace(0, 1, interior + 2)))
+
+
+def bspline_basis(x: np.ndarray, knots: np.ndarray, degree: int) -> np.ndarray:
+    """The `len(knots) + degree - 1` B-splines at x, one to a row, by de Boor's recursion.
+
+    `knots` holds at least two increasing values, both ends included. The rows sum to one, so they
+    span the constant. Beyond the ends the outer polynomial pieces continue.
+    """
+    padded = np.pad(knots, degree, mode="edge")
+    piece = np.searchsorted(knots[1:-1], x, side="right")
+    nonzero = [np.ones(len(x))]
+    for order in range(1, degree + 1):
+        raised = [np.zeros(len(x))]
+        for place, value in enumerate(nonzero):
+            end = piece + degree + place + 1
+            left, right = padded[end - order], padded[end]
+            rising = value * (x - left) / (right - left)
+            raised[-1] += value - rising
+            raised.append(rising)
+        nonzero = raised
+    basis = np.zeros((len(knots) + degree - 1, len(x)))
+    for place, value in enumerate(nonzero):
+        basis[piece + place, np.arange(len(x))] = value
+    return basis
