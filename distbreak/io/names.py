@@ -1,0 +1,24 @@
+"""Names of columns and variables, matched as people type them."""
+
+from collections.abc import Container, Iterable
+
+
+def folded(name: object) -> str:
+    """What is left of a name without letter case and stray spaces."""
+    return " ".join(str(name).split()).casefold()
+
+
+def find_name(name: str, choices: Iterable[object]) -> str | None:
+    """`name` itself, or else the only choice that differs from it in case or spaces alone."""
+    known = [str(choice) for choice in choices]
+    alike = [name] if name in known else [each for each in known if folded(each) == folded(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def unused(name: str, taken: Container[object]) -> str:
+    """`name`, with a number after it if it is taken."""
+    free, number = name, 1
+    while free in taken:
+        number += 1
+        free = f"{name}_{number}"
+    return free
