@@ -4,6 +4,7 @@ Nothing here imports the numerical stack, so that `--help` answers at once.
 """
 
 import inspect
+import json
 import os
 import textwrap
 from collections.abc import Callable, Mapping
@@ -50,7 +51,7 @@ class Options(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _accept_array_likes(cls, values: Any) -> Any:
-        return _plain(values)
+        return plain(values)
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], where: str) -> Self:
@@ -60,13 +61,24 @@ class Options(BaseModel):
         except ValidationError as error:
             raise DistbreakError(f"{where}: {_explain(cls, error, values)}") from None
 
+    def recorded(self) -> dict[str, Any]:
+        """The options as JSON can hold them. Tables and functions are only named."""
+        return {name: _recordable(value) for name, value in self}
 
-def _plain(value: Any) -> Any:
+
+def _recordable(value: Any) -> Any:
+    try:
+        return json.loads(json.dumps(value))
+    except TypeError:
+        return f"<{getattr(value, '__name__', type(value).__name__)}>"
+
+
+def plain(value: Any) -> Any:
     """Turn tuples, paths and NumPy values into what TOML would give. Labelled data stay whole."""
     if isinstance(value, Mapping) and not hasattr(value, "dims"):
-        return {_plain(key) if hasattr(key, "dtype") else key: _plain(value[key]) for key in value}
+        return {plain(key) if hasattr(key, "dtype") else key: plain(value[key]) for key in value}
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if type(value).__module__ == "numpy" and hasattr(value, "dtype"):

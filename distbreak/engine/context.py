@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 class RunContext:
     client: "Client | None" = None
     """The cluster to use. Without one, the current Dask client serves, or else threads."""
+    threads_only: bool = False
+    """Use no cluster, even if there is a current client."""
     checkpoints: Path | None = None
     """A folder that workers can reach, in which finished blocks are kept."""
     progress: Callable[[str, int, int], None] = lambda stage, done, total: None

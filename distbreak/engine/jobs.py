@@ -7,10 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from distbreak._version import __version__
 from distbreak.engine import checkpoints
 from distbreak.engine.checkpoints import Piece
 from distbreak.engine.fingerprint import fingerprint
 from distbreak.engine.windows import Window
+from distbreak.errors import DistbreakError, RunError
+
+
+class ReadError(RunError):
+    """A task could not read its data. The caller may know which file they came from."""
+
+    def __str__(self) -> str:
+        return f"Cannot read part of the data ({self.args[0]}). Restore it and run again."
+
 
 # Both classes are plain ones because Dask would search a dataclass or a tuple for task keys.
 
@@ -37,10 +47,15 @@ class Job:
         salt: str,
     ):
         self.function, self.window, self.arguments = function, window, arguments
-        self.folder, self.salt = folder, salt
+        self.folder, self.salt, self.version = folder, salt, __version__
 
     def run(self, delivered: Mapping[Any, Any] | None = None) -> Finished:
-        arrays = self.window.read(delivered)
+        if self.version != __version__:  # a worker that joined after the cluster was checked
+            raise RunError(
+                f"A worker has distbreak {__version__}, and the client has {self.version}. "
+                "Install the same version everywhere."
+            )
+        arrays = self._read(delivered)
         if self.folder is None:
             return Finished(self.function(arrays, **self.arguments), Counter(computed=1), [])
         # The key comes from the values themselves, so no change to the input can go unseen.
@@ -54,6 +69,14 @@ class Job:
         piece = self.function(arrays, **self.arguments)
         checkpoints.save(self.folder, key, piece)
         return Finished(piece, Counter([outcome]), [key])
+
+    def _read(self, delivered: Mapping[Any, Any] | None) -> dict[str, np.ndarray]:
+        try:
+            return self.window.read(delivered)
+        except (DistbreakError, MemoryError):
+            raise
+        except Exception as error:  # each codec and file system has errors of its own
+            raise ReadError(f"{type(error).__name__}: {error}") from error
 
 
 def merge(*parts: Finished) -> Finished:

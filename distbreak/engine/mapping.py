@@ -69,8 +69,9 @@ def map_reduce(
 
 def active_client() -> "Client | None":
     """The run's client, or else the user's, unless Dask is told to use a local scheduler."""
-    if client := context.current().client:
-        return client
+    run = context.current()
+    if run.client or run.threads_only:
+        return run.client
     # No client exists before `distributed` is imported, and importing it takes a while.
     if "distributed" not in sys.modules or _local_scheduler():
         return None

@@ -15,6 +15,7 @@ import json
 import xarray as xr
 
 from distbreak.errors import DistbreakError, suggest
+from distbreak.io.names import find_name
 
 ROW, ROW_SIZE, POSITION = "row", "row_size", "row_position"
 
@@ -34,9 +35,9 @@ def observation_dim(data: xr.Dataset, dim: str | None = None, like: str | None =
         raise DistbreakError("The data hold single values, not observations along a dimension.")
     if dim is None:
         return "time" if "time" in dims else dims[-1]
-    if dim not in dims:
+    if (found := find_name(dim, dims)) is None:
         raise DistbreakError(f"Observations cannot lie along {dim!r}. {suggest(dim, dims)}")
-    return dim
+    return found
 
 
 def notes_of(data: xr.Dataset) -> list[str]:

@@ -28,7 +28,7 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
     """Load a step's `result.zarr` from a run directory, with its labels, dates and CRS."""
     try:
         result = xr.load_dataset(
-            os.fspath(path), engine="zarr", consolidated=False, decode_coords="all"
+            _settled(path), engine="zarr", consolidated=False, decode_coords="all"
         )
     except (OSError, ValueError) as error:
         raise DistbreakError(
@@ -48,3 +48,8 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
     return result.assign({n: v for n, v in text.items() if n in result.data_vars}).assign_coords(
         {n: v for n, v in text.items() if n in result.coords}
     )
+
+
+def _settled(path: str | os.PathLike[str]) -> str:
+    """With links resolved, so that a run published meanwhile cannot mix with the one being read."""
+    return os.fspath(path) if "://" in os.fspath(path) else os.path.realpath(path)

@@ -4,9 +4,12 @@ Each design takes keyword arguments with defaults and returns a Dataset. Variabl
 hold what was planted.
 """
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from distbreak.errors import DistbreakError, suggest
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,6 +33,25 @@ def __getattr__(name: str) -> Callable[..., "xr.Dataset"]:
         raise AttributeError(f"module 'distbreak.simulate' has no design {name!r}")
     design: Callable[..., xr.Dataset] = getattr(import_module(f"{__name__}.{DESIGNS[name]}"), name)
     return design
+
+
+def check_name(name: Any) -> None:
+    if not isinstance(name, str) or name not in DESIGNS:
+        raise DistbreakError(f"There is no simulated design {name!r}. {suggest(name, DESIGNS)}")
+
+
+def build(name: str, arguments: Mapping[str, Any]) -> "xr.Dataset":
+    """A design by name, with arguments from a file or the command line."""
+    check_name(name)
+    design = __getattr__(name)
+    known = inspect.signature(design).parameters
+    for argument in arguments:
+        if argument not in known:
+            raise DistbreakError(f"{name} has no option {argument!r}. {suggest(argument, known)}")
+    try:
+        return design(**arguments)
+    except TypeError as error:
+        raise DistbreakError(f"{name} cannot take {dict(arguments)}: {error}.") from None
 
 
 def __dir__() -> list[str]:

@@ -14,6 +14,7 @@ from distbreak.engine.mapping import Task, map_reduce
 from distbreak.engine.windows import Region
 from distbreak.errors import DistbreakError, listing, suggest
 from distbreak.io import layout
+from distbreak.io.names import find_name
 from distbreak.methods.shared.block import Block, complete_rows, unit_seeds
 from distbreak.methods.shared.units import Units
 
@@ -31,10 +32,16 @@ def outcome_name(data: xr.Dataset, outcome: str | None) -> str:
     raise DistbreakError(f"'outcome' is required. Choose from {listing(data.data_vars)}.")
 
 
-def numeric_variable(data: xr.Dataset, name: str) -> xr.Variable:
-    if name not in data.variables:
+def variable_name(data: xr.Dataset, name: str) -> str:
+    """The data's own spelling of `name`, which may differ in letter case and stray spaces."""
+    found = name if name in data.variables else find_name(name, map(str, data.variables))
+    if found is None:
         raise DistbreakError(f"The data have no variable {name!r}. {suggest(name, data.variables)}")
-    variable = data.variables[name].to_base_variable()
+    return found
+
+
+def numeric_variable(data: xr.Dataset, name: str) -> xr.Variable:
+    variable = data.variables[variable_name(data, name)].to_base_variable()
     if variable.dtype.kind not in "fiub":
         held = "dates" if variable.dtype.kind == "M" else "text or other values"
         raise DistbreakError(
@@ -52,7 +59,7 @@ class Panel:
         self._variables = {name: numeric_variable(data, name) for name in names}
         self._lengths: np.ndarray | None = None
         outcome_dims = [str(d) for d in self._variables[names[0]].dims]
-        self.dim = layout.observation_dim(data, dim, like=names[0])
+        self.dim = layout.observation_dim(data, dim, like=variable_name(data, names[0]))
         if layout.is_ragged(data):
             outcome_dims = [str(data[layout.ROW_SIZE].dims[0]), self.dim]
             self._lengths = data[layout.ROW_SIZE].values.astype(np.int64)

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import xarray as xr
 
@@ -39,17 +38,9 @@ def execute(method: str, options: MethodOptions, plan: Plan) -> xr.Dataset:
     result = plan.run()
     return result.assign_attrs(
         method=method,
-        options=json.dumps({name: _recordable(value) for name, value in options}),
+        options=json.dumps(options.recorded()),
         notes=json.dumps([*plan.input_notes, *json.loads(result.attrs.get("notes", "[]"))]),
         variable_order=json.dumps(list(result.data_vars)),  # Zarr does not keep it
         distbreak_version=__version__,
         distbreak_result_format=RESULT_FORMAT,
     )
-
-
-def _recordable(value: Any) -> Any:
-    """An option as JSON. Tables and functions are only named."""
-    try:
-        return json.loads(json.dumps(value))
-    except TypeError:
-        return f"<{getattr(value, '__name__', type(value).__name__)}>"

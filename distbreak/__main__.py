@@ -1,0 +1,3 @@
+from distbreak.cli import main
+
+main()

@@ -1,0 +1,123 @@
+"""The commands that take a pipeline file: init, check and run."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from distbreak.cli import logs
+from distbreak.cli.flags import amending_flags, amendments, examples, running_flags
+from distbreak.cli.logs import echo
+from distbreak.cli.summary import paragraph, show_run
+from distbreak.errors import DistbreakError, suggest
+from distbreak.pipeline import documents
+from distbreak.pipeline.progress import say
+from distbreak.pipeline.ready import purpose, ready_pipelines
+from distbreak.pipeline.spec import Pipeline, validate
+
+NEW_BREAKS = 3
+_INPUT = click.Option(
+    ["--input", "-i"],
+    metavar="PATH",
+    multiple=True,
+    help="Read this file, quoted glob or URL instead. Repeat it for several.",
+)
+
+
+def _load(file: str, values: Mapping[str, Any]) -> Pipeline:
+    paths = list(values["input"])
+    document = documents.amend(
+        documents.read_pipeline(file),
+        input=paths[0] if len(paths) == 1 else paths or None,
+        **amendments(values),
+    )
+    return validate(document, Path(file).stem)
+
+
+def run_and_show(pipeline: Pipeline, values: Mapping[str, Any]) -> int:
+    from distbreak.pipeline.runner import run_pipeline
+
+    outcome = run_pipeline(pipeline, values["output"])
+    record = outcome.record
+    done = f"Published run {record['number']} in {record['seconds']['total']:.1f} s."
+    say("done", done, run=record["number"], output=outcome.location, **record["changes"])
+    show_run(record, outcome.location)
+    return NEW_BREAKS if values["fail_on_new"] and record["changes"]["new"] else 0
+
+
+def write_new(path: Path, text: str) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as stream:
+            stream.write(text)
+    except FileExistsError:
+        if not path.is_file() or path.read_bytes() != text.encode():
+            raise DistbreakError(f"{path} exists already. Choose another name.") from None
+    except OSError as error:
+        raise DistbreakError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+@click.command(
+    params=[click.Argument(["file"]), _INPUT, *running_flags()],
+    epilog=examples(
+        "distbreak run news_impact.toml --input prices.parquet --output out/prices",
+        "distbreak run scan.toml --scheduler tcp://127.0.0.1:8786 --set alpha=0.01",
+        "distbreak run scan.toml --as-of 2024-03-31 --fail-on-new --log json",
+    ),
+)
+def run(file: str, **values: Any) -> int:
+    """Run the pipeline in FILE. Run again, it redoes only what is missing or has changed."""
+    logs.start(values["log"])
+    return run_and_show(_load(file, values), values)
+
+
+@click.command(
+    params=[click.Argument(["file"]), _INPUT, *amending_flags()],
+    epilog=examples("distbreak check news_impact.toml --input prices.parquet"),
+)
+def check(file: str, **values: Any) -> None:
+    """Validate the pipeline in FILE against its input, and print its plan. It starts nothing."""
+    pipeline = _load(file, values)
+    from dask.utils import format_bytes
+
+    from distbreak.engine.memory import check_fits
+    from distbreak.methods.shared.wording import counted
+    from distbreak.pipeline.attempt import naming, plan_step
+    from distbreak.pipeline.inputs import Inputs, named_files
+
+    named_files(pipeline)
+    inputs = Inputs(pipeline)
+    for step in pipeline.steps:
+        plan = plan_step(inputs, step)
+        echo(f"{step.name} ({step.method})", bold=True)
+        paragraph(
+            f"{counted(plan.units, 'unit')} in {counted(plan.tasks, 'block')}; "
+            f"a task needs about {format_bytes(plan.bytes_per_task)} of memory."
+        )
+        for note in plan.input_notes:
+            paragraph(f"Note: {note}", fg="yellow")
+        if pipeline.cluster.is_local:
+            with naming(step):
+                check_fits(plan.bytes_per_task, plan.cure_for_memory)
+    echo("The pipeline is valid.")
+
+
+@click.command(epilog=examples("distbreak init", "distbreak init news_impact scan.toml"))
+@click.argument("name", required=False)
+@click.argument("file", required=False)
+def init(name: str | None, file: str | None) -> None:
+    """Copy the ready pipeline NAME to FILE (NAME.toml by default). Without a name, list them."""
+    ready = ready_pipelines()
+    if name is None:
+        listed = click.HelpFormatter(max_width=100)
+        listed.write_dl([(key, purpose(path)) for key, path in ready.items()])
+        echo(listed.getvalue() + "\nCopy one with: distbreak init NAME")
+        return
+    name = name.removesuffix(".toml")
+    if name not in ready:
+        raise DistbreakError(f"There is no ready pipeline {name!r}. {suggest(name, ready)}")
+    target = Path(file or ".")
+    target = target / ready[name].name if target.is_dir() else target
+    write_new(target, ready[name].read_text("utf-8"))
+    echo(f"Wrote {target}. Edit it, then: distbreak check {target}")

@@ -1,0 +1,50 @@
+"""The command that looks into a run directory."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from distbreak.cli.flags import examples
+from distbreak.cli.logs import echo
+from distbreak.cli.summary import show_run
+from distbreak.errors import DistbreakError
+from distbreak.pipeline.directory import HIDDEN, RunDirectory, read_json, read_record
+from distbreak.pipeline.progress import PROGRESS_FILE
+
+
+@click.command(epilog=examples("distbreak status out/prices"))
+@click.argument("directory")
+def status(directory: str) -> None:
+    """Show the progress of the run in DIRECTORY, or how it ended, and the last complete results."""
+    runs, record = RunDirectory(Path(directory)), read_record(Path(directory))
+    if "://" in directory or (record and not (runs.path / HIDDEN / "current").exists()):
+        from distbreak.pipeline.mirror import Mirror
+
+        mirror = Mirror(directory)
+        runs, record = mirror.local, mirror.record()
+    progress = read_json(runs.hidden / PROGRESS_FILE)
+    if not record and not progress:
+        raise DistbreakError(f"{directory} holds no run. Name the --output of `distbreak run`.")
+    if progress and progress["state"] != "done":
+        echo(_unfinished(progress, runs.in_use()), bold=True)
+    if not record:
+        echo("No run is complete yet.")
+        return
+    seconds = record["seconds"]["total"]
+    echo(f"Run {record['number']} is complete: finished {record['finished']} in {seconds:.1f} s.")
+    show_run(record, directory)
+    for earlier in runs.history()[1:]:
+        counts = ", ".join(
+            f"{earlier['changes'][kind]:,} {kind}" for kind in ("new", "gone", "moved")
+        )
+        echo(f"Run {earlier['number']}, {earlier['finished']}: {counts}.", dim=True)
+
+
+def _unfinished(progress: dict[str, Any], alive: bool) -> str:
+    if progress["state"] == "failed":
+        return f"The last attempt failed at {progress['updated']}: {progress['detail']}"
+    if progress["state"] == "running" and alive:
+        where = f"process {progress['pid']} on {progress['host']}"
+        return f"Running since {progress['started']} ({where}): {progress['detail']}."
+    return f"The last attempt was interrupted after {progress['updated']}. Run it again to resume."

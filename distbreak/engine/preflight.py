@@ -1,0 +1,69 @@
+"""Ask the workers of a cluster that we did not fork whether they can do the work."""
+
+import uuid
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from distributed import Client
+
+from distbreak._version import __version__
+from distbreak.engine.fingerprint import source_version
+from distbreak.errors import DistbreakError, listing
+
+_MOST_PATHS = 200
+
+
+def check_workers(client: Client, sources: Sequence[str], checkpoints: Path) -> bool:
+    """Refuse other code and unseen input. Returns whether all workers share `checkpoints`."""
+
+    # Nested, so that it is pickled whole and runs where distbreak is old or missing.
+    def survey(paths: list[str], mark: str) -> dict[str, Any]:
+        import os
+
+        try:
+            import fsspec
+
+            from distbreak import __version__
+            from distbreak.engine.fingerprint import source_version
+        except ImportError:
+            return {"code": "no distbreak"}
+
+        def readable(path: str) -> bool:
+            if "://" not in path:
+                return os.access(path, os.R_OK)
+            try:
+                system, name = fsspec.url_to_fs(path)
+                return bool(system.exists(name))
+            except Exception:
+                return False
+
+        return {
+            "code": f"distbreak {__version__} (source {source_version()[:8]})",
+            "unseen": [path for path in paths if not readable(path)],
+            "shares": os.access(mark, os.W_OK),
+        }
+
+    mark = checkpoints / uuid.uuid4().hex
+    mark.touch()
+    try:
+        sample = list(sources[:: len(sources) // _MOST_PATHS + 1])
+        workers = client.run(survey, sample, str(mark))
+    finally:
+        mark.unlink()
+    ours = f"distbreak {__version__} (source {source_version()[:8]})"
+    # The scheduler unpickles the tasks too.
+    for name, found in {**workers, "scheduler": client.run_on_scheduler(survey, [], "")}.items():
+        who = "The scheduler" if name == "scheduler" else f"The worker at {name}"
+        if found["code"] != ours:
+            raise DistbreakError(
+                f"{who} has {found['code']}, and this client has {ours}. "
+                "Install the same version everywhere and restart the cluster."
+            )
+        if found["unseen"]:
+            raise DistbreakError(
+                f"{who} cannot read {listing(found['unseen'], 3)}. Keep the input and the run "
+                "directory where every worker finds them under the same path, or convert the "
+                "input with `distbreak ingest` to a store that all can reach, such as on S3."
+            )
+    return all(found["shares"] for found in workers.values())

@@ -1,0 +1,139 @@
+"""The worker processes of a local cluster.
+
+Dask's own launcher imports the numerical stack once for each worker, only after the scheduler is
+up, and runs the user's script again in each. Here one keeper process imports it once, while the
+client is still reading its input, and then forks the workers. It replaces those that die, and ends
+them all when its standard input closes, which happens however the client ends.
+"""
+
+import gc
+import json
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
+from multiprocessing.connection import wait
+from pathlib import Path
+from typing import Any, Self
+
+_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_SECONDS_BEFORE_RESTART = 0.2
+
+
+class WorkerPool:
+    """The client's handle on the keeper. No worker exists until `start`."""
+
+    def __init__(self, preload: Sequence[str] = ()):
+        package_parent = str(Path(__file__).parents[2])
+        search_path = [package_parent, *(entry for entry in sys.path if entry)]
+        self._started = False
+        self._keeper = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, *preload],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            env={
+                **os.environ,
+                **dict.fromkeys(_ONE_THREAD, "1"),
+                "PYTHONPATH": os.pathsep.join(dict.fromkeys(search_path)),
+            },
+            start_new_session=True,  # Ctrl-C goes to the client alone, which ends things in order
+        )
+
+    def start(self, scheduler: str, workers: int, memory_limit: int) -> None:
+        assert self._keeper.stdin
+        order = {"scheduler": scheduler, "workers": workers, "memory_limit": memory_limit}
+        self._started = True
+        with suppress(BrokenPipeError):  # a dead keeper shows as a cluster without workers
+            os.write(self._keeper.stdin.fileno(), json.dumps(order).encode() + b"\n")
+
+    @property
+    def alive(self) -> bool:
+        return self._keeper.poll() is None
+
+    def close(self) -> None:
+        assert self._keeper.stdin
+        self._keeper.stdin.close()
+        if not self._started:
+            self._keeper.kill()
+        self._keeper.wait()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _keep(preload: Sequence[str]) -> None:
+    gc.disable()  # imports make no garbage, and collections would only slow them
+    for name in ("distributed", "distbreak.engine.jobs", *preload):
+        import_module(name)
+    if "numba" in sys.modules:  # numba builds its tables at a process's first call
+        import_module("numba.core.registry").cpu_target.target_context.refresh()
+    gc.freeze()
+    gc.enable()
+    if not (line := sys.stdin.readline()):
+        return
+    order = json.loads(line)
+    count = order.pop("workers")
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    workers: list[Any] = []
+    with tempfile.TemporaryDirectory(prefix="distbreak-", ignore_cleanup_errors=True) as scratch:
+        while True:
+            workers = [worker for worker in workers if worker.is_alive()]
+            while len(workers) < count:
+                workers.append(context.Process(target=_work, args=(scratch,), kwargs=order))
+                workers[-1].start()
+            if sys.stdin in wait([sys.stdin, *(worker.sentinel for worker in workers)]):
+                break
+            time.sleep(_SECONDS_BEFORE_RESTART)
+        for worker in workers:
+            worker.kill()
+        for worker in workers:
+            worker.join()
+
+
+def _work(scratch: str, scheduler: str, memory_limit: int) -> None:
+    import asyncio
+    import logging
+
+    import dask
+    from distributed import Worker
+
+    logging.disable(logging.CRITICAL)  # a task's error reaches the user through the client
+    # A paused worker would wait for ever: what fills its memory is not data that it could spill.
+    dask.config.set(
+        {"distributed.worker.profile.enabled": False, "distributed.worker.memory.pause": False}
+    )
+    threading.Thread(target=_end_with_keeper, args=(os.getppid(),), daemon=True).start()
+
+    async def serve() -> None:
+        async with Worker(
+            scheduler,
+            nthreads=1,
+            memory_limit=memory_limit,
+            local_directory=scratch,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+        ) as worker:
+            await worker.finished()
+
+    with suppress(OSError, RuntimeError):  # the scheduler went away first
+        asyncio.run(serve())
+
+
+def _end_with_keeper(keeper: int) -> None:
+    while os.getppid() == keeper:
+        time.sleep(1)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    _keep(sys.argv[1:])
+    os._exit(0)  # tearing down the imported stack takes longer than a small scan

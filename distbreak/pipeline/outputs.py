@@ -1,0 +1,46 @@
+"""The files of one step."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from distbreak.io.results import write_result
+from distbreak.io.spreadsheets import write_csv
+from distbreak.methods.shared.reading import options_of, status_counts
+from distbreak.pipeline.directory import RUN_FORMAT, SECTIONS, Record, write_json
+from distbreak.report import findings, page
+
+
+def write_step(name: str, result: xr.Dataset, run_folder: Path) -> Record:
+    """Write a step's folder and its part of the report. Returns what run.json says of it."""
+    folder = run_folder / name
+    folder.mkdir()
+    units, breaks = findings.units(result), findings.breaks(result)
+    write_result(result, folder / "result.zarr")
+    write_csv(units, folder / "units.csv")
+    write_csv(breaks, folder / "breaks.csv")
+    if export := getattr(findings.part_for(result, "findings"), "export", None):
+        export(result, folder)
+    said = {
+        "method": result.attrs["method"],
+        "sentences": findings.sentences(result),
+        "notes": findings.notes(result),
+        "statuses": status_counts(result),
+        "breaks": len(breaks),
+    }
+    details = {"statistics": _single_numbers(result), "options": options_of(result)}
+    write_json(folder / "summary.json", {"distbreak_run_format": RUN_FORMAT, **said, **details})
+    section = page.section(name, result, units, breaks)
+    (run_folder / SECTIONS / name).write_text(section, "utf-8")
+    return said
+
+
+def _single_numbers(result: xr.Dataset) -> dict[str, Any]:
+    found = {
+        str(name): array.item()
+        for name, array in result.data_vars.items()
+        if not array.dims and array.dtype.kind in "fiub" and name != "featured"
+    }
+    return {name: value if math.isfinite(value) else None for name, value in found.items()}

@@ -1,0 +1,123 @@
+"""Run a pipeline: check everything, compute what is missing, and publish."""
+
+import os
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from distbreak.engine import context
+from distbreak.engine.worker_pool import WorkerPool
+from distbreak.errors import RunError
+from distbreak.pipeline import documents
+from distbreak.pipeline.directory import Record, RunDirectory
+from distbreak.pipeline.mirror import Mirror, needs_mirror
+from distbreak.pipeline.spec import Pipeline, validate
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    record: Record
+    """What run.json holds."""
+    location: str
+    """The run directory, as the user named it."""
+    folder: Path
+    """The run's own folder, which later runs do not change."""
+
+
+def run(
+    pipeline: PathLike,
+    *,
+    output: PathLike | None = None,
+    input: PathLike | list[PathLike] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cluster: PathLike | None = None,
+    as_of: Any = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> "dict[str, xr.Dataset]":
+    """Run a pipeline file, write its run directory, and return each step's result by name.
+
+    Parameters
+    ----------
+    output
+        The run directory, a path or URL. By default `out/<the file's name>`.
+    input
+        Data to read instead of those that the file names.
+    workers, scheduler, cluster
+        The number of local worker processes (0 for threads alone), a scheduler's address, or a
+        profile with a `[cluster]` section. If neither these nor the file name a cluster, the
+        current Dask client serves, and failing that a local cluster is started.
+    as_of
+        Leave out all that is dated later.
+    overrides
+        Values to change, such as `{"alpha": 0.01, "input.unit": "firm"}`.
+    """
+    document = documents.amend(
+        documents.read_pipeline(pipeline),
+        input=input,
+        cluster=cluster,
+        workers=workers,
+        scheduler=scheduler,
+        as_of=as_of,
+        overrides=overrides,
+    )
+    outcome = run_pipeline(validate(document, Path(pipeline).stem), output)
+    from distbreak.io.results import open_result
+
+    return {
+        name: open_result(outcome.folder / name / "result.zarr") for name in outcome.record["steps"]
+    }
+
+
+def run_pipeline(pipeline: Pipeline, output: PathLike | None) -> Outcome:
+    location = os.fspath(output or Path("out", pipeline.name)).removeprefix("file://")
+    started = time.time()
+    with ExitStack() as stack:
+        # First of all, so that the workers' imports overlap ours. It starts no cluster yet.
+        pool = None
+        if _forks_workers(pipeline):
+            pool = stack.enter_context(WorkerPool(_needed_by_workers(pipeline)))
+        from distbreak.pipeline.attempt import Attempt
+        from distbreak.pipeline.inputs import named_files
+
+        files = named_files(pipeline)
+        steps = [step.name for step in pipeline.steps]
+        mirror = Mirror(location) if needs_mirror(location) else None
+        directory = mirror.local if mirror else RunDirectory(Path(location).expanduser())
+        directory.check(steps, files)
+        stack.enter_context(directory.locked())
+        try:
+            if mirror:
+                mirror.pull(steps)
+            with Attempt(pipeline, directory, files, started) as attempt:
+                record = attempt.draft(pool)
+                directory.publish(record)
+                if mirror:
+                    mirror.push(record)
+                attempt.tidy(record)
+            directory.announce(record["number"])
+        except OSError as error:
+            raise RunError(
+                f"Cannot write the run in {location}: {error}. Mend that and run the same command "
+                "again; the last complete run and the finished blocks are kept."
+            ) from error
+        return Outcome(record, location, directory.current() or directory.path)
+
+
+def _forks_workers(pipeline: Pipeline) -> bool:
+    options = pipeline.cluster
+    return options.is_local and options.workers != 0 and not context.current().client
+
+
+def _needed_by_workers(pipeline: Pipeline) -> list[str]:
+    plans = [f"distbreak.methods.{step.method}.plan" for step in pipeline.steps]
+    reader = {"table": ["zarr"], "raster": ["rasterio"], "simulate": []}[pipeline.kind]
+    return [*plans, *reader]
