@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from distbreak.errors import DistbreakError, suggest
 
@@ -163,3 +163,11 @@ def _remote_marks(path: str) -> list[Any]:
 
 def _change_mark(info: dict[str, Any]) -> str | None:
     return next((str(info[key]) for key in _CHANGE_MARKS if info.get(key)), None)
+
+
+def open_file(path: str) -> IO[bytes]:
+    """A file to seek and read in. A remote one is fetched in small blocks, as they are needed."""
+    system, inner = filesystem(path)
+    if not is_url(path):
+        return Path(inner).open("rb")
+    return system.open(inner, "rb", block_size=2**20, cache_type="blockcache")

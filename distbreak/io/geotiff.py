@@ -1,0 +1,111 @@
+"""Maps as GeoTIFF."""
+
+import itertools
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import rasterio
+import rioxarray  # noqa: F401  (gives arrays their .rio)
+import xarray as xr
+from affine import Affine
+from rasterio.errors import NotGeoreferencedWarning
+from rasterio.windows import Window
+
+from distbreak.errors import DistbreakError
+from distbreak.io.paths import PathLike
+
+MAX_BANDS = 65_535
+_TILE = 256
+_VALUES_AT_ONCE = 2**23
+
+
+def write_geotiff(array: xr.DataArray, path: PathLike) -> None:
+    """Write numbers on y and x, with a band for each place on a third dimension, if there is one.
+
+    A chunked array is computed a window at a time. The file appears only when it is whole.
+    """
+    array = _on_bands(array)
+    path = Path(path)
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            file = rasterio.open(draft, "w", **_profile(array))
+        with file:
+            _fill(file, array)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _on_bands(array: xr.DataArray) -> xr.DataArray:
+    pairs = (("y", "x"), ("lat", "lon"), ("latitude", "longitude"))
+    y, x = next((pair for pair in pairs if set(pair) <= set(array.dims)), (None, None))
+    if y is None or array.ndim > 3 or array.dtype.kind not in "biuf":
+        raise DistbreakError(
+            f"A GeoTIFF holds numbers on y, x and at most one more dimension, and {array.name} has "
+            f"{array.dtype} on {array.dims}. Select or convert it first."
+        )
+    array = array.rename({y: "y", x: "x"}) if y != "y" else array
+    array = (array.expand_dims("band") if array.ndim == 2 else array).transpose(..., "y", "x")
+    if not 0 < len(array) <= MAX_BANDS:
+        raise DistbreakError(f"A GeoTIFF holds 1 to {MAX_BANDS:,} bands, not {len(array):,}.")
+    return array.astype("uint8") if array.dtype.kind == "b" else array
+
+
+def _profile(array: xr.DataArray) -> dict[str, Any]:
+    return {
+        "driver": "GTiff",
+        **dict(zip(("count", "height", "width"), array.shape, strict=True)),
+        "dtype": array.dtype,
+        "nodata": np.nan if array.dtype.kind == "f" else array.attrs.get("_FillValue"),
+        "crs": array.rio.crs,
+        "transform": _transform(array),
+        "tiled": True,
+        "blockxsize": _TILE,
+        "blockysize": _TILE,
+        "interleave": "band",
+        "photometric": "minisblack",  # or else a fourth band of bytes would be transparency
+        "compress": "deflate",
+        "zlevel": 1,
+        "bigtiff": "if_safer",
+    }
+
+
+def _transform(array: xr.DataArray) -> Affine:
+    """From the coordinates, since a remembered transform outlives cropping."""
+    remembered = array.coords["spatial_ref"].attrs if "spatial_ref" in array.coords else {}
+    _, dx, _, _, _, dy = map(float, remembered.get("GeoTransform", "0 1 0 0 0 -1").split())
+    x, y = array["x"].values.astype(float), array["y"].values.astype(float)
+    dx, dy = (np.diff(v).mean() if len(v) > 1 else step for v, step in ((x, dx), (y, dy)))
+    for centres, step in ((x, dx), (y, dy)):
+        if np.abs(np.diff(centres) - step).max(initial=0) >= 0.1 * abs(step):
+            raise DistbreakError(f"{array.name} is on an uneven grid, which no GeoTIFF can hold.")
+    return Affine(dx, 0, x[0] - dx / 2, 0, dy, y[0] - dy / 2)
+
+
+def _fill(file: Any, array: xr.DataArray) -> None:
+    count, height, width = array.shape
+    depth = min(count, _VALUES_AT_ONCE // (4 * _TILE**2))
+    rows = 2 * _TILE
+    columns = rows * max(1, _VALUES_AT_ONCE // (depth * rows**2))
+    starts = range(0, count, depth), range(0, height, rows), range(0, width, columns)
+    for first, top, left in itertools.product(*starts):
+        part = array.variable[first : first + depth, top : top + rows, left : left + columns].values
+        bands = list(range(first + 1, first + 1 + len(part)))
+        file.write(part, bands, window=Window(left, top, part.shape[2], part.shape[1]))
+    file.descriptions = _band_names(array)
+    file.units = [array.attrs.get("units", "")] * count
+
+
+def _band_names(array: xr.DataArray) -> list[str]:
+    if array.dims[0] not in array.coords:
+        return [str(array.name or "")] if len(array) == 1 else [""] * len(array)
+    labels = array[array.dims[0]]
+    index = pd.Index(labels.values)
+    if isinstance(index, pd.DatetimeIndex) and "period" in labels.attrs:
+        index = index.to_period(labels.attrs["period"])
+    return list(index.astype(str))

@@ -1,0 +1,130 @@
+"""What a path holds, and what was understood of it, for `distbreak inspect`."""
+
+import math
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from distbreak.errors import listing
+from distbreak.io.layout import POSITION, ROW_SIZE, is_ragged, notes_of, observation_dim, sources_of
+from distbreak.io.paths import Paths, expand, name_of, reading
+
+SAMPLE_VALUES = 2**23
+"""The most values of one variable that are read to describe it."""
+_MOST_VARIABLES = 40
+_TABLE_NAMES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".xls", ".dta")
+
+
+def kind_of(path: Paths) -> Literal["table", "raster"]:
+    """By the files' names, and by their content where a format can hold either."""
+    from distbreak.io.rasters.formats import IMAGE_NAME, container_of, is_raster_name
+    from distbreak.io.store import is_store, read_manifest
+
+    files = expand(path)
+    first = next(filter(is_raster_name, files), files[0])
+    if IMAGE_NAME.search(name_of(first)):
+        return "raster"
+    if first.lower().removesuffix(".gz").endswith(_TABLE_NAMES):
+        return "table"
+    if is_store(first):
+        return "raster" if read_manifest(first).kind == "raster" else "table"
+    with reading(first):
+        container = container_of(first)
+        if container.format == "other":
+            return "table"
+        if container.format == "tiff":
+            return "raster"
+        from distbreak.io.rasters.black_marble import is_black_marble
+        from distbreak.io.rasters.cubes import mapped_variables, opened
+
+        if is_black_marble(container):
+            return "raster"
+        with opened(container) as data:
+            return "raster" if mapped_variables(data) else "table"
+
+
+def describe(data: xr.Dataset) -> list[str]:
+    """Lines on the layout, dates, variables and notes. Large variables are only sampled."""
+    is_raster = {"y", "x"} <= set(data.dims)
+    lines = _raster_lines(data) if is_raster else _table_lines(data)
+    if files := sources_of(data):
+        lines.append(f"Files: {len(files):,} ({listing(map(name_of, files), 3)})")
+    names = [str(name) for name in data.data_vars if name not in (ROW_SIZE, POSITION)]
+    lines.append("Variables:" if is_raster else "Columns:")
+    lines += [f"  {name}: {_content(data[name])}" for name in names[:_MOST_VARIABLES]]
+    if rest := names[_MOST_VARIABLES:]:
+        lines.append(f"  and {len(rest):,} more: {listing(rest, 5)}")
+    return lines + [f"Note: {note}" for note in notes_of(data)]
+
+
+def _raster_lines(data: xr.Dataset) -> list[str]:
+    from distbreak.io.rasters.grid import crs_name, parse_crs
+
+    crs = next((c.attrs["crs_wkt"] for c in data.coords.values() if "crs_wkt" in c.attrs), None)
+    unit = f" ({parse_crs(crs).axis_info[0].unit_name})" if crs else ""
+    x, y = data["x"].values, data["y"].values
+    lines = [f"Raster: {len(y):,} rows by {len(x):,} columns", f"CRS: {crs_name(crs)}"]
+    if min(len(x), len(y)) > 1:
+        dx, dy = (np.ptp(centres) / (len(centres) - 1) for centres in (x, y))
+        west, east = x.min() - dx / 2, x.max() + dx / 2
+        south, north = y.min() - dy / 2, y.max() + dy / 2
+        lines.append(f"Pixel: {dx:.6g} by {dy:.6g}{unit}")
+        lines.append(
+            f"Bounds: west {west:.8g}, south {south:.8g}, east {east:.8g}, north {north:.8g}"
+        )
+    return [*lines, f"Dates: {_span(data['time'])}" if "time" in data.dims else "Dates: one image"]
+
+
+def _table_lines(data: xr.Dataset) -> list[str]:
+    if not any(array.ndim for array in data.data_vars.values()):
+        return ["Table: no observations"]
+    along = observation_dim(data)
+    widest = data[ROW_SIZE] if is_ragged(data) else max(data.values(), key=lambda array: array.ndim)
+    unit_dims = [dim for dim in widest.dims if dim != along]
+    units = math.prod(data.sizes[dim] for dim in unit_dims)
+    lines = [f"Table: {units:,} unit{'s' * (units != 1)}"]
+    lines += [f"Units ({dim}): {listing(data[dim].values, 5)}" for dim in unit_dims]
+    if along in data.coords:
+        lines.append(f"Dates ({along}): {_span(data[along])}")
+    elif along in data.dims:
+        lines.append(f"Observations: {data.sizes[along]:,}, in the order of the rows")
+    if is_ragged(data):
+        sizes = data[ROW_SIZE].values
+        lines.append(f"Rows: {sizes.sum():,}, from {sizes.min():,} to {sizes.max():,} a unit")
+    return lines
+
+
+def _span(axis: xr.DataArray) -> str:
+    if not axis.size:
+        return "none"
+    ends = pd.Index(axis.values[[0, -1]])
+    if isinstance(ends, pd.DatetimeIndex) and "period" in axis.attrs:
+        ends = ends.to_period(axis.attrs["period"])
+    return f"{axis.size:,}, from {' to '.join(ends.astype(str))}"
+
+
+def _content(array: xr.DataArray) -> str:
+    values = _sample(array.variable)
+    present = values[~pd.isna(values)]
+    kind = "text" if array.dtype.kind in "OUST" else str(array.dtype)
+    parts = [f"{kind} in {array.attrs['units']}" if array.attrs.get("units") else kind]
+    if present.size and array.dtype.kind in "iuf":
+        parts.append(f"from {present.min():.6g} to {present.max():.6g}")
+    missing = values.size - present.size
+    share = f"{100 * missing / max(values.size, 1):.3g}%"
+    if values.size < array.size:
+        return f"{', '.join(parts)}, {share} missing (in a sample of {values.size:,} values)"
+    parts.append(f"{missing:,} of {array.size:,} missing ({share})" if missing else "none missing")
+    return ", ".join(parts)
+
+
+def _sample(variable: xr.Variable) -> np.ndarray:
+    """All values, or those of a few chunks along the array's diagonal."""
+    if variable.size <= SAMPLE_VALUES or variable.chunks is None:
+        return variable.values.ravel()
+    array = variable.data
+    count = int(np.clip(SAMPLE_VALUES // math.prod(array.chunksize), 1, 8))
+    places = {tuple(n * (2 * k + 1) // (2 * count) for n in array.numblocks) for k in range(count)}
+    return np.concatenate([np.ravel(array.blocks[place].compute()) for place in sorted(places)])

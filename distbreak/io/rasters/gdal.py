@@ -1,0 +1,155 @@
+"""GeoTIFF, VRT and whatever else GDAL reads."""
+
+import posixpath
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import IO, Any
+from xml.etree import ElementTree
+
+import numpy as np
+import rasterio
+from rasterio.abc import FileContainer
+from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.errors import NotGeoreferencedWarning
+from rasterio.windows import Window
+
+from distbreak.errors import DistbreakError
+from distbreak.io.paths import absolute, expand, filesystem, is_url, open_file
+from distbreak.io.rasters.dates import date_in_name
+from distbreak.io.rasters.grid import ROUNDING, Grid, north_up
+from distbreak.io.rasters.image import Image, check_numeric, choose_band
+
+_WARNING_FILTERS = threading.Lock()
+
+
+@dataclass(frozen=True)
+class GdalSource:
+    path: str
+    gzipped: bool
+    has_mask: bool = False
+
+    def read(self, bands: list[int], rows: slice, columns: slice) -> np.ndarray:
+        indexes, window = [band + 1 for band in bands], Window.from_slices(rows, columns)
+        with _opened(self.path, self.gzipped) as file:
+            numbers = file.read(indexes, window=window)
+            if self.has_mask:
+                return np.ma.masked_array(numbers, file.read_masks(indexes, window=window) == 0)
+            return numbers
+
+
+class _Remote(FileContainer):
+    """Lets GDAL read through fsspec, so that every format uses the same credentials."""
+
+    def __init__(self, url: str) -> None:
+        self.system, self.inner = filesystem(url)
+        self.url = url
+
+    def open(self, path: str, mode: str = "rb", **_: Any) -> IO[bytes]:
+        return open_file(self.url if path == self.inner else self.system.unstrip_protocol(path))
+
+    def isfile(self, path: str) -> bool:
+        return bool(self.system.isfile(path))
+
+    def isdir(self, path: str) -> bool:
+        return bool(self.system.isdir(path))
+
+    def ls(self, path: str) -> list[str]:
+        return [posixpath.basename(entry) for entry in self.system.ls(path, detail=False)]
+
+    def size(self, path: str) -> int:
+        return int(self.system.size(path))
+
+    def mtime(self, path: str) -> int:
+        return 0
+
+    def rm(self, path: str) -> None:
+        raise PermissionError(path)
+
+
+@contextmanager
+def _opened(path: str, gzipped: bool) -> Iterator[Any]:
+    with ExitStack() as stack:
+        # GDAL would otherwise leave an index beside the user's .gz file.
+        stack.enter_context(rasterio.Env(CPL_VSIL_GZIP_WRITE_PROPERTIES="NO"))
+        name, opener = path, None
+        if is_url(path) and gzipped:
+            with open_file(path) as remote:
+                name = stack.enter_context(rasterio.MemoryFile(remote.read())).name
+        elif is_url(path):
+            opener = _Remote(path)
+            name = opener.inner
+        with _WARNING_FILTERS, warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)  # it becomes a note
+            file = rasterio.open(f"/vsigzip/{name}" if gzipped else name, opener=opener)
+        yield stack.enter_context(file)
+
+
+def gdal_images(
+    path: str, band: int | str | None, option: str, gzipped: bool, stacked: bool
+) -> list[Image]:
+    """The band asked for; or else all of them, if they are named by dates or `stacked`."""
+    with _opened(path, gzipped) as file:
+        names = [text or str(number) for number, text in enumerate(file.descriptions, 1)]
+        bands = [k for k, color in enumerate(file.colorinterp) if color != ColorInterp.alpha]
+        dates = [date_in_name(text or "") if len(bands) > 1 else None for text in file.descriptions]
+        if band is not None:
+            bands = [choose_band(band, names, path, option)]
+        elif not stacked and any(dates[k] is None for k in bands):
+            bands = [bands[choose_band(None, [names[k] for k in bands], path, option)]]
+        has_mask = MaskFlags.per_dataset in file.mask_flag_enums[bands[0]]
+        source, grid = GdalSource(path, gzipped, has_mask), _grid(file, path)
+        together = len(bands) if file.profile.get("interleave") == "pixel" else 1
+        files = _members(path) if file.driver == "VRT" and not gzipped else []
+        files += [] if is_url(path) or gzipped else [n for n in file.files[1:] if n[:4] != "/vsi"]
+        return [
+            Image(
+                source,
+                k,
+                grid,
+                check_numeric(file.dtypes[k], path),
+                (together, *file.block_shapes[k]),
+                south_up=file.transform.e > 0 and not file.transform.is_identity,
+                east_first=file.transform.a < 0,
+                nodata=() if file.nodatavals[k] is None else (file.nodatavals[k],),
+                scale=file.scales[k],
+                offset=file.offsets[k],
+                date=dates[k],
+                units=file.units[k] or None,
+                files=tuple(files),
+            )
+            for k in bands
+        ]
+
+
+def _grid(file: Any, path: str) -> Grid:
+    t = file.transform
+    if t.is_identity:  # what GDAL answers when there is no transform
+        return Grid(None, 0, file.height, 1, 1, *file.shape)
+    if abs(t.b * file.height) >= ROUNDING * abs(t.a) or abs(t.d * file.width) >= ROUNDING * abs(
+        t.e
+    ):
+        raise DistbreakError(f"{path} lies on a rotated grid. Turn it north up with gdalwarp.")
+    placed = file.crs and (file.crs.is_geographic or file.crs.is_projected)
+    return north_up(file.crs.to_wkt() if placed else None, (t.c, t.f), (t.a, t.e), file.shape)
+
+
+def _members(path: str, depth: int = 0) -> list[str]:
+    """The files behind a VRT. GDAL lists only those that exist, and no nested ones."""
+    if depth > 16:
+        raise DistbreakError(f"{path} refers to itself. Build the VRT again.")
+    with open_file(path) as file:
+        elements = list(ElementTree.parse(file).iter("SourceFilename"))
+    named = {
+        f"{posixpath.dirname(path)}/{each.text}" if each.get("relativeToVRT") == "1" else each.text
+        for each in elements
+        if each.text and not each.text.startswith("/vsi") and ":" not in each.text[2:]
+    }
+    try:
+        found = expand([absolute(name) for name in named]) if named else []
+    except DistbreakError as error:
+        raise DistbreakError(f"{path} lacks a member: {error}") from None
+    nested = [each for each in found if each.lower().endswith(".vrt")]
+    return found + [member for each in nested for member in _members(each, depth + 1)]

@@ -1,0 +1,163 @@
+"""Rechunk a stack, out of core, from one image per date to small tiles through many dates."""
+
+import itertools
+import math
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from dask.system import CPU_COUNT
+from zarr.codecs import ZstdCodec
+
+from distbreak.errors import DistbreakError, listing
+from distbreak.io.paths import PathLike, Paths
+from distbreak.io.rasters import LIGHT, RasterOptions
+from distbreak.io.rasters.chunking import CHUNK_VALUES, is_striped, side_for
+from distbreak.io.rasters.dates import check_alike, label, start_of, time_axis
+from distbreak.io.rasters.grid import Box
+from distbreak.io.rasters.opening import Raster, attributes, coordinates, read_raster
+from distbreak.io.rasters.pixels import Layer
+from distbreak.io.store import Update, updating
+
+DATES_PER_CHUNK = 1024
+SPOOL_BYTES = 2**26
+"""What a thread gathers in memory before it turns to a temporary file."""
+_THREADS = 4
+_OF_THESE_FILES = {"dates", "mask", "variables", "bounds"}
+"""Options that an append does not inherit from the first ingest."""
+
+
+def write_raster(path: Paths, store: PathLike, options: RasterOptions) -> None:
+    raster = read_raster(path, options)
+    with updating(store, "raster") as update:
+        update.settings.update(
+            variables=[name for name in raster.layers if name != LIGHT],
+            undated=raster.undated,
+            masked=options.masked,
+            options=options.model_dump(exclude=_OF_THESE_FILES, exclude_unset=True),
+            side=side_for(min(len(raster.dates), DATES_PER_CHUNK), CHUNK_VALUES),
+        )
+        _write_part(update, raster, [])
+
+
+def append_dates(path: Paths, store: PathLike, given: dict[str, Any]) -> None:
+    """Add dates, read as the first ones were: a forgotten `nodata` or `cap` would fake a break."""
+    with updating(store, "raster", append_along="time") as update:
+        old, settings = read_raster(store, RasterOptions()), update.settings
+        inherited = dict(settings["options"])
+        for one, other in (("dates", "date_pattern"), ("mask_keep", "mask_min")):
+            inherited.pop(other if one in given else "", None)
+        if settings["masked"] and not {"mask", "mask_band"} & {*inherited, *given}:
+            raise DistbreakError(f"The dates in {store} were masked. Give the new dates' mask too.")
+        bands = inherited.get("variable_bands", {})
+        inherited["variable_bands"] = {n: band for n, band in bands.items() if n not in old.undated}
+        new = read_raster(path, RasterOptions.parse(inherited | given, "ingest"), old.grid)
+        _check_continues(old, new, store)
+        layers = {name: layer for name, layer in new.layers.items() if name not in old.undated}
+        _write_part(update, replace(new, layers=layers, undated=[]), old.dates)
+
+
+def _check_continues(old: Raster, new: Raster, store: PathLike) -> None:
+    if old.dates == [None]:
+        raise DistbreakError(f"{store} has no dates. Ingest its image again, giving dates.")
+    if new.dates == [None]:
+        raise DistbreakError("No date was found for the new image. Give dates or date_pattern.")
+    check_alike([frame[0].image for r in (old, new) for frame in r.layers[LIGHT].frames if frame])
+    held = set(map(start_of, old.dates))
+    if repeated := [label(date) for date in new.dates if start_of(date) in held]:
+        raise DistbreakError(
+            f"{store} already holds {listing(repeated, 4)}. Name only new dates, or ingest "
+            "everything without append."
+        )
+    wanted, found = (set(raster.layers) - set(old.undated) for raster in (old, new))
+    if wanted != found:
+        raise DistbreakError(
+            f"{store} holds {listing(sorted(wanted))} at each date, but the new dates have "
+            f"{listing(sorted(found))}. Give the same variables."
+        )
+
+
+def _write_part(update: Update, raster: Raster, earlier: list[Any]) -> None:
+    settings, labels = update.settings, coordinates(raster.grid)
+    if raster.dates != [None]:
+        times = time_axis(earlier + raster.dates, infer=False)[len(earlier) :]
+        labels = labels.assign_coords(time=times)
+    settings["notes"] = list(dict.fromkeys(settings.get("notes", []) + raster.notes))
+    part = update.write(xr.Dataset(coords=labels.coords))
+    for name, layer in raster.layers.items():
+        stacked = raster.dates != [None] and name not in raster.undated
+        kept = slice(0 if stacked else 1, None)
+        shape = (len(layer.frames), *layer.grid.box.shape)
+        chunks = tuple(map(min, shape, (DATES_PER_CHUNK, settings["side"], settings["side"])))
+        mapping = {"grid_mapping": "spatial_ref"} if raster.grid.crs else {}
+        array = zarr.create_array(
+            part,
+            name=name,
+            shape=shape[kept],
+            chunks=chunks[kept],
+            dtype=layer.dtype,
+            fill_value=np.nan,
+            compressors=ZstdCodec(level=1, checksum=True),
+            dimension_names=("time", "y", "x")[kept],
+            attributes={**attributes(layer), **mapping},
+            config={"write_empty_chunks": True},
+        )
+        _rechunk(layer, array, chunks)
+
+
+def _rechunk(layer: Layer, array: zarr.Array, chunks: tuple[int, ...]) -> None:
+    """Copy window by window. Each holds whole blocks of the files and whole chunks of the store."""
+    image, (depth, rows, columns) = next(layer.images()), chunks
+    _, block_rows, block_columns = image.blocks
+    height = rows * math.ceil(block_rows / rows)
+    width = columns * math.ceil(max(block_columns, 512) / columns)
+    windows = _tiles(layer.grid.box, height, layer.grid.width if is_striped(image) else width)
+    spans = [slice(start, start + depth) for start in range(0, len(layer.frames), depth)]
+    pool = ThreadPoolExecutor(min(_THREADS, CPU_COUNT))
+    try:
+        list(pool.map(partial(_copy, layer, array, chunks), itertools.product(spans, windows)))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _copy(layer: Layer, array: zarr.Array, chunks: tuple[int, ...], job: tuple[slice, Box]) -> None:
+    """Spool a window a few dates at a time, then gather each chunk's dates from the spool."""
+    span, window = job
+    layer = layer.cut(span, window)
+    bands = _tiles(window, _rows_per_read(window, chunks[1]), window.shape[1])
+    step = max(1, CHUNK_VALUES // math.prod(bands[0].shape))
+    pieces: dict[Box, list[tuple[int, int]]] = {}
+    with tempfile.SpooledTemporaryFile(SPOOL_BYTES) as spool:
+        for start, band in itertools.product(range(0, len(layer.frames), step), bands):
+            values = layer.cut(slice(start, start + step), band).read(band)
+            for tile in _tiles(band, *chunks[1:]):
+                piece = values[:, *tile.within(band).slices].tobytes()
+                pieces.setdefault(tile, []).append((spool.tell(), len(piece)))
+                spool.write(piece)
+        for tile, places in pieces.items():
+            gathered = bytearray()
+            for offset, size in places:
+                spool.seek(offset)
+                gathered += spool.read(size)
+            chunk = np.frombuffer(gathered, layer.dtype).reshape(-1, *tile.shape)
+            if array.ndim == 3:
+                array[span, *tile.slices] = chunk
+            else:
+                array[tile.slices] = chunk[0]
+
+
+def _rows_per_read(window: Box, chunk_rows: int) -> int:
+    return chunk_rows * max(1, CHUNK_VALUES // (chunk_rows * window.shape[1]))
+
+
+def _tiles(box: Box, rows: int, columns: int) -> list[Box]:
+    return [
+        Box(top, min(top + rows, box.bottom), left, min(left + columns, box.right))
+        for top in range(box.top, box.bottom, rows)
+        for left in range(box.left, box.right, columns)
+    ]

@@ -1,0 +1,155 @@
+"""Reading a window of a layer: decode, mask, resample, mosaic and clip."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distbreak.io.paths import reading
+from distbreak.io.rasters.grid import Box, Grid
+from distbreak.io.rasters.image import Image, Source
+
+
+@dataclass(frozen=True)
+class Placed:
+    """An image on a grid."""
+
+    image: Image
+    box: Box
+    resampling: str | None = None
+    """None if the image's pixels are pixels of the grid."""
+    masks: tuple["Placed", ...] = ()
+    """On the image's own grid."""
+
+
+@dataclass(frozen=True)
+class Rules:
+    combine: str | None = None
+    mask_min: float = 1
+    mask_keep: tuple[float, ...] | None = None
+    cap: float | None = None
+    negative: str = "keep"
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One variable: for each date, the images that cover the grid."""
+
+    grid: Grid
+    frames: Sequence[Sequence[Placed]]
+    dtype: np.dtype
+    rules: Rules
+
+    def images(self) -> Iterator[Image]:
+        """Masks too."""
+        for frame in self.frames:
+            for placed in frame:
+                yield from (each.image for each in (placed, *placed.masks))
+
+    def cut(self, dates: slice, box: Box) -> "Layer":
+        """Just what reading `box` needs at these dates."""
+        frames = [[placed for placed in f if placed.box.meet(box)] for f in self.frames[dates]]
+        return replace(self, frames=frames)
+
+    def read(self, box: Box, tally: Counter[str] | None = None) -> np.ndarray:
+        """Values on (date, y, x). `tally` counts what was changed."""
+        reader = _Reader(self, tally)
+        values = np.empty((len(self.frames), *box.shape), self.dtype)
+        for place, frame in enumerate(self.frames):
+            values[place] = reader.mosaic(frame, self.grid, box, self.rules.combine)
+        if tally is not None:
+            tally["negative"] += int((values < 0).sum())
+            tally["capped"] += 0 if self.rules.cap is None else int((values > self.rules.cap).sum())
+        if self.rules.negative != "keep":
+            values[values < 0] = 0 if self.rules.negative == "zero" else np.nan
+        return values if self.rules.cap is None else np.minimum(values, self.rules.cap, out=values)
+
+
+class _Reader:
+    """Reads all the bands that are wanted of a file at once, since they may share their blocks."""
+
+    def __init__(self, layer: Layer, tally: Counter[str] | None) -> None:
+        self.rules, self.tally = layer.rules, tally
+        self.wanted: dict[Source, set[int]] = defaultdict(set)
+        for image in layer.images():
+            self.wanted[image.source].add(image.band)
+        self.fetched: dict[tuple[Source, Box], dict[int, np.ndarray]] = {}
+
+    def mosaic(
+        self, frame: Sequence[Placed], grid: Grid, box: Box, combine: str | None = None
+    ) -> np.ndarray:
+        parts = [(placed, part) for placed in frame if (part := placed.box.meet(box))]
+        if len(parts) == 1 and parts[0][1] == box:
+            return self._on_grid(parts[0][0], grid, box)
+        total, count = np.full(box.shape, np.nan), np.zeros(box.shape, np.int32)
+        for placed, part in reversed(parts) if combine == "last" else parts:
+            values, where = self._on_grid(placed, grid, part), part.within(box).slices
+            merged = _MERGES.get(combine, lambda old, _: old)(total[where], values)
+            merged = np.where(np.isnan(values), total[where], merged)
+            total[where] = np.where(count[where], merged, values)
+            count[where] += ~np.isnan(values)
+        return total / np.maximum(count, 1) if combine == "mean" else total
+
+    def _on_grid(self, placed: Placed, grid: Grid, box: Box) -> np.ndarray:
+        if placed.resampling is None:
+            return self._masked(placed, box.within(placed.box))
+        own, target = placed.image.grid, grid.part(box)
+        needed = own.around(target.bounds, target.crs).grown(2).meet(own.box)
+        if needed is None:
+            return np.full(box.shape, np.nan)
+        return _resampled(self._masked(placed, needed), own.part(needed), target, placed.resampling)
+
+    def _masked(self, placed: Placed, box: Box) -> np.ndarray:
+        image = placed.image
+        stored = self._stored(image, image.stored(box))
+        values = image.decode(stored)
+        if self.tally is not None:
+            for mark in {0, 255} & set(image.nodata):
+                self.tally[f"nodata {mark:g}"] += int((np.asarray(stored) == mark).sum())
+        if placed.masks:
+            tally, self.tally = self.tally, None  # a mask's own nodata is of no interest
+            flags = self.mosaic(placed.masks, image.grid, box)
+            self.tally, keep = tally, self.rules.mask_keep
+            hidden = ~(flags >= self.rules.mask_min if keep is None else np.isin(flags, keep))
+            if tally is not None:
+                tally["masked"] += int((hidden & ~np.isnan(values)).sum())
+            values[hidden] = np.nan
+        return values
+
+    def _stored(self, image: Image, box: Box) -> np.ndarray:
+        source = image.source
+        if (source, box) not in self.fetched:
+            bands = sorted(self.wanted[source])
+            with reading(source.path):
+                numbers = source.read(bands, *box.slices)
+                if numbers.shape[1:] != box.shape or numbers.itemsize != image.dtype.itemsize:
+                    raise ValueError("it has changed since it was opened")
+                self.fetched[source, box] = dict(zip(bands, numbers, strict=True))
+        return self.fetched[source, box][image.band]
+
+
+_MERGES: dict[str | None, np.ufunc] = {"mean": np.add, "max": np.maximum, "min": np.minimum}
+
+
+def _resampled(values: np.ndarray, source: Grid, target: Grid, method: str) -> np.ndarray:
+    from rasterio.warp import Resampling, reproject
+
+    if method == "nearest":  # half a pixel off, rounding would pick either neighbour at random
+        west, north = source.west - source.dx / 1000, source.north + source.dy / 1000
+        source = replace(source, west=west, north=north)
+    result = np.full(target.box.shape, np.nan, values.dtype)
+    reproject(
+        values,
+        result,
+        src_transform=source.transform,
+        dst_transform=target.transform,
+        src_crs=source.crs or "EPSG:3857",  # GDAL wants one, and any plane will do
+        dst_crs=target.crs or "EPSG:3857",
+        src_nodata=np.nan,
+        dst_nodata=np.nan,
+        resampling=Resampling[method],
+        XSCALE=1,  # or else the kernel's width would depend on the window
+        YSCALE=1,
+    )
+    return result

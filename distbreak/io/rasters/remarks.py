@@ -1,0 +1,118 @@
+"""What a user should know about a raster, from its layout and from a bounded sample of it."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from distbreak.errors import listing
+from distbreak.io.rasters.dates import label
+from distbreak.io.rasters.grid import Box, union
+from distbreak.io.rasters.pixels import Layer
+from distbreak.io.rasters.stacking import repeat_in
+
+_SAMPLE_VALUES = 2**21
+_USUAL_MARKS = (-32768, -99999, -9999, -999, -999.9, 32767, 65535)
+
+
+def layout_notes(layer: Layer, dates: list[Any]) -> list[str]:
+    placed = [each for frame in layer.frames for each in frame]
+    notes = [note for each in placed for note in each.image.notes]
+    if moved := [each for each in placed if each.resampling]:
+        names = listing(dict.fromkeys(each.image.name for each in moved), 3)
+        notes.append(f"Resampled to the common grid ({moved[0].resampling}): {names}.")
+    if layer.rules.combine and (merged := _dates_merged(layer, dates)):
+        notes.append(f"Images of one date were merged ({layer.rules.combine}): {merged}.")
+    whole = layer.grid.box
+    partial = [
+        label(date)
+        for date, frame in zip(dates, layer.frames, strict=True)
+        if not frame or union([each.box for each in frame]).meet(whole) != whole
+    ]
+    if partial and dates != [None]:
+        notes.append(
+            f"Only part of the grid is covered at {listing(partial, 4)}; the rest is missing."
+        )
+    return list(dict.fromkeys(notes))
+
+
+def _dates_merged(layer: Layer, dates: list[Any]) -> str:
+    frames = zip(dates, layer.frames, strict=True)
+    merged = [date for date, frame in frames if frame and repeat_in(list(frame))]
+    return listing(["no date" if date is None else label(date) for date in merged], 4)
+
+
+class _Sample:
+    """All of a small raster. Of a larger one, a few dates or a few windows."""
+
+    def __init__(self, layer: Layer) -> None:
+        dates, (height, width) = len(layer.frames), layer.grid.box.shape
+        self.whole = dates * height * width <= _SAMPLE_VALUES
+        boxes = [layer.grid.box]
+        if not self.whole:
+            small = 2 * height * width <= _SAMPLE_VALUES
+            layer = replace(layer, frames=layer.frames[:: max(dates - 1, 1) if small else dates])
+            corners = [(height * k // 4, width * (2 * k - 1) // 6) for k in (1, 2, 3)]
+            windows = [
+                Box(top, top + 128, left, left + 512).meet(boxes[0]) for top, left in corners
+            ]
+            boxes = boxes if small else [box for box in windows if box]
+        self.tally: Counter[str] = Counter()
+        reads = [layer.cut(slice(None), box).read(box, self.tally).ravel() for box in boxes]
+        values = np.concatenate(reads)
+        self.size, self.values = values.size, values[~np.isnan(values)]
+
+    def count(self, what: str) -> str:
+        found = self.tally[what]
+        if self.whole:
+            return f"{found:,} value{'s' * (found != 1)}"
+        return f"{min(100 * found / self.size, 100):.3g}% of a sample"
+
+
+def value_notes(layer: Layer, is_light: bool, nodata_given: bool) -> list[str]:
+    sample = _Sample(layer)
+    images = [each.image for frame in layer.frames for each in frame]
+    notes = []
+    if not nodata_given and any(0 in image.nodata for image in images):
+        notes.append(
+            f"The files declare 0 as nodata, which hides {sample.count('nodata 0')}. "
+            + ('If 0 is unlit land, give nodata = "none".' if is_light else "")
+        )
+    if sample.tally["nodata 255"]:
+        notes.append(f"255 means no observation, and is missing: {sample.count('nodata 255')}.")
+    if sample.whole and not sample.values.size:
+        notes.append("Every value is missing.")
+    notes += _undeclared_marks(sample.values)
+    return [note.strip() for note in notes] + (_light_notes(layer, sample) if is_light else [])
+
+
+def _undeclared_marks(values: np.ndarray) -> list[str]:
+    if not values.size:
+        return []
+    extremes = np.array([values.min(), values.max()])
+    marks = [mark for mark in _USUAL_MARKS if np.isclose(extremes, mark, rtol=1e-7, atol=0).any()]
+    if extremes[1] == 255 and values[values < 255].max(initial=0) <= 63:  # DMSP's range
+        marks.append(255)
+    return [f"{m} looks like a mark for missing values. If so, give nodata = {m}." for m in marks]
+
+
+def _light_notes(layer: Layer, sample: _Sample) -> list[str]:
+    rules, notes = layer.rules, []
+    if any(each.masks for frame in layer.frames for each in frame):
+        test = f"is below {rules.mask_min:g}"
+        if rules.mask_keep is not None:
+            test = f"is not {' or '.join(f'{flag:g}' for flag in rules.mask_keep)}"
+        notes.append(f"Pixels are missing where the mask {test}: {sample.count('masked')}.")
+    if rules.cap is not None:
+        notes.append(f"Values above {rules.cap:g} were lowered to it: {sample.count('capped')}.")
+    elif (lit := sample.values[sample.values > 0]).size > 1000 and (
+        lit.max() > 100 * np.quantile(lit, 0.999)
+    ):
+        notes.append(f"One value reaches {lit.max():,.0f}, like a gas flare. cap would limit it.")
+    if sample.tally["negative"] or rules.negative != "keep":
+        fate = {"keep": 'kept (negative = "zero" or "missing" changes that)', "zero": "set to 0"}
+        notes.append(
+            f"Negative values are {fate.get(rules.negative, 'missing')}: {sample.count('negative')}."
+        )
+    return notes
