@@ -165,7 +165,9 @@ def _public(number: int) -> Callable[..., xr.Dataset]:
         )
 
     simulate.__name__ = simulate.__qualname__ = f"dgp{number}"
-    simulate.__doc__ = f"A panel with jumps: {DESIGNS[number].summary}.\n\n{8 * ' '}{simulate.__doc__}"
+    simulate.__doc__ = (
+        f"A panel with jumps: {DESIGNS[number].summary}.\n\n{8 * ' '}{simulate.__doc__}"
+    )
     return simulate
 
 

@@ -1,0 +1,147 @@
+"""What a scan for jumps found, as a table and in sentences."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from distbreak.methods.shared.reading import label_columns, options_of, unit_name, unit_table
+from distbreak.methods.shared.wording import counted, number, p_value, percent
+
+_COLUMNS = {
+    "threshold": "location",
+    "jump": "size",
+    "std_error": "std_error",
+    "jump_lower": "size_lower",
+    "jump_upper": "size_upper",
+    "statistic": "statistic",
+    "p_value": "p_value",
+    "adjusted_p_value": "adjusted_p_value",
+    "bandwidth": "bandwidth",
+    "n_effective": "n_effective",
+    "caution": "caution",
+}
+_DIRECTIONS = {"two-sided": "", "greater": "upward ", "less": "downward "}
+_MOST_NAMED = 3
+
+
+def kind_of(result: xr.Dataset) -> str:
+    return "kink" if options_of(result)["derivative"] else "jump"
+
+
+def breaks(result: xr.Dataset) -> pd.DataFrame:
+    """The significant units, strongest first."""
+    table = unit_table(result)
+    table = table[table["significant"]].sort_values("p_value", kind="stable")
+    return table[[*label_columns(result), *_COLUMNS]].rename(columns=_COLUMNS)
+
+
+def sentences(result: xr.Dataset) -> list[str]:
+    if not result["n_tests"].values.any():
+        return [f"No unit could be tested for a {kind_of(result)}."]
+    parts = (_finding, _tested, _cautions, _homogeneity, _prediction)
+    return [sentence for part in parts if (sentence := part(result))]
+
+
+def _strongest(result: xr.Dataset, flags: np.ndarray, p: str = "p_value") -> list[xr.Dataset]:
+    """The first few flagged units, by p-value."""
+    numbers = np.flatnonzero(flags)
+    numbers = numbers[np.argsort(result[p].values.ravel()[numbers], kind="stable")[:_MOST_NAMED]]
+    dims, shape = result[p].dims, result[p].shape
+    return [result.isel(dict(zip(dims, np.unravel_index(n, shape), strict=True))) for n in numbers]
+
+
+def _name(one: xr.Dataset) -> str:
+    name = unit_name(one)
+    return f"{label_columns(one)[0]} {name}" if name.isdigit() else name
+
+
+def _some(names: list[str], total: int) -> str:
+    joint = "; " if any("," in name for name in names) else ", "
+    return joint.join(names) + (f" and {total - len(names):,} more" if total > len(names) else "")
+
+
+def _finding(result: xr.Dataset) -> str:
+    options, kind = options_of(result), kind_of(result)
+    flags, tested = result["significant"].values, int(np.count_nonzero(result["n_tests"]))
+    what = f"{_DIRECTIONS[options['alternative']]}{kind}"
+    any_at_all = p_value(result["sup_p_value"].item())
+    if not flags.any():
+        where = "" if flags.size == 1 else f" in any of {counted(tested, 'unit')}"
+        return f"No significant {what}{where} ({any_at_all})."
+    found = _strongest(result, flags)
+    sizes = [
+        f"by {number(one['jump'].item())} at {number(one['threshold'].item(), 4)}" for one in found
+    ]
+    if flags.size == 1:
+        return f"{result.attrs['outcome']} {kind}s {sizes[0]} ({any_at_all})."
+    named = [f"{_name(one)} {size}" for one, size in zip(found, sizes, strict=True)]
+    return (
+        f"Significant {what}s in {flags.sum():,} of {counted(tested, 'unit')} "
+        f"(no {kind} anywhere: {any_at_all}): {_some(named, int(flags.sum()))}."
+    )
+
+
+def _tested(result: xr.Dataset) -> str:
+    options, candidates = options_of(result), result.attrs["candidates"]
+    thresholds = options["thresholds"]
+    if options["quantiles"] is not None:
+        where = f"{counted(candidates, 'quantile')} of its own"
+    elif not isinstance(thresholds, float | list):
+        where = "each unit's own threshold" if candidates == 1 else "each unit's own candidates"
+    elif candidates == 1:
+        where = number(np.min(thresholds), 4)
+    else:
+        low, high = number(min(thresholds), 4), number(max(thresholds), 4)  # type: ignore[arg-type]
+        where = f"any of {candidates:,} candidates from {low} to {high}"
+    rate = "false discovery rate" if options["control"] == "fdr" else "family-wise level"
+    return (
+        f"Tested {result.attrs['outcome']} where {options['running']} crosses {where}: "
+        f"{counted(int(result['n_tests'].sum()), 'test')} with {options['inference']} inference, "
+        f"at a {rate} of {percent(options['alpha'])}."
+    )
+
+
+def _cautions(result: xr.Dataset) -> str:
+    doubtful = result["caution"].values != ""
+    found = doubtful & result["significant"].values
+    if not doubtful.any():
+        return ""
+    if doubtful.size == 1:
+        return f"Do not trust this estimate: {result['caution'].item()}."
+    others = int(doubtful.sum() - found.sum())
+    if not found.any():
+        reasons = pd.Series(result["caution"].values[doubtful]).value_counts()
+        counts = ", ".join(f"{reason} ({count:,})" for reason, count in reasons.items())
+        return f"Doubtful, though not significant: {counted(others, 'unit')}: {counts}."
+    named = [f"{_name(one)} ({one['caution'].item()})" for one in _strongest(result, found)]
+    rest = f"; see `caution` for {counted(others, 'other unit')}" if others else ""
+    return f"Do not trust the finding for {_some(named, int(found.sum()))}{rest}."
+
+
+def _homogeneity(result: xr.Dataset) -> str:
+    if "deviates" not in result or np.isnan(p := result["homogeneity_p_value"].item()):
+        return ""
+    kind, flags = kind_of(result), result["deviates"].values
+    common = f"{options_of(result)['homogeneity']} of {number(result['common_jump'].item())}"
+    if not flags.any():
+        return f"No unit's {kind} differs significantly from their {common} ({p_value(p)})."
+    named = [_name(one) for one in _strongest(result, flags, "deviation_p_value")]
+    return (
+        f"The {kind}s are not all alike ({p_value(p)}). "
+        f"Away from their {common}: {_some(named, int(flags.sum()))}."
+    )
+
+
+def _prediction(result: xr.Dataset) -> str:
+    if "prediction_gain" not in result:
+        return ""
+    gains, flags = result["prediction_gain"].values, result["significant"].values
+    gains = gains[(flags | ~flags.any()) & np.isfinite(gains)]
+    split = options_of(result)["split"]
+    if not len(gains):
+        return f"Too few observations before or after {split} to compare predictions."
+    units = counted(len(gains), "significant unit" if flags.any() else "unit")
+    return (
+        f"From {split} on, the {kind_of(result)} lowers the prediction error in "
+        f"{(gains > 0).sum():,} of {units}; the median gain is {percent(np.median(gains))}."
+    )

@@ -1,0 +1,30 @@
+"""Cautions that concern the whole result."""
+
+from typing import Any
+
+import numpy as np
+
+from distbreak.methods.jumps import Options
+from distbreak.methods.shared.wording import counted
+
+_TESTS_IN_THE_PAPER = 500
+
+
+def notes_on(fields: dict[str, Any], options: Options) -> list[str]:
+    notes = []
+    if options.inference == "gaussian" and fields["n_tests"].sum() > _TESTS_IN_THE_PAPER:
+        notes.append(
+            'With so many tests, inference="gaussian" can raise far too many false alarms. '
+            'Confirm its findings with inference="robust".'
+        )
+    if options.derivative == options.degree == 1 and fields["significant"].any():
+        notes.append("To straight lines a smooth bend looks like a kink. Confirm with degree=2.")
+    if options.regressors:
+        dropped = np.isnan(fields["coefficient"][fields["status"] == "ok"]).sum(axis=0)
+        notes += [
+            f"Regressor {name!r} was left out in {counted(count, 'unit')}, where it is constant or "
+            "the others explain it."
+            for name, count in zip(options.regressors, dropped, strict=True)
+            if count
+        ]
+    return notes

@@ -1,0 +1,96 @@
+"""A block's units, each sorted by the running variable and cleared of its regressors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distbreak.methods.shared.compiling import kernel
+from distbreak.methods.shared.linalg import inverse, least_squares
+from distbreak.methods.shared.sorting import argsort
+
+
+@dataclass(frozen=True)
+class Ordered:
+    offsets: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    """The outcome less `level` and the regressors' part."""
+    level: np.ndarray
+    """For each unit, an outcome from its middle: sums about it keep their digits."""
+    constant: np.ndarray
+    """For each unit, whether the outcome never varies."""
+    coefficients: np.ndarray
+    """Units by regressors; NaN for one that the others explain."""
+    means: np.ndarray
+    """Units by regressors: the values at which the outcome is shown."""
+    loadings: np.ndarray
+    """Regressors by rows: what independent, standard errors in the coefficients would add to y."""
+
+    def rows(self, unit: int) -> slice:
+        return slice(self.offsets[unit], self.offsets[unit + 1])
+
+
+def put_in_order(offsets: np.ndarray, values: np.ndarray) -> Ordered:
+    """From the outcome, the running variable and any regressors, which are overwritten."""
+    level, constant = _sort_units(offsets, values)
+    shape = (len(level), len(values) - 2)
+    coefficients, means = np.full(shape, np.nan), np.zeros(shape)
+    ordered = Ordered(
+        offsets, values[1], values[0], level, constant, coefficients, means, values[2:]
+    )
+    if len(values) > 2:
+        for unit in np.flatnonzero(np.diff(offsets) > 1):
+            rows = ordered.rows(unit)
+            coefficients[unit], means[unit] = _partial_out(values[0, rows], values[2:, rows])
+    return ordered
+
+
+@kernel
+def _sort_units(offsets: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    level, constant = np.zeros(len(offsets) - 1), np.zeros(len(offsets) - 1, np.bool_)
+    for unit in range(len(level)):
+        start, stop = offsets[unit], offsets[unit + 1]
+        order, moved = argsort(values[1][start:stop]), np.empty(stop - start)
+        for variable in range(len(values)):
+            own = values[variable][start:stop]
+            for i in range(len(own)):
+                moved[i] = own[order[i]]
+            for i in range(len(own)):
+                own[i] = moved[i]
+        y, changes = values[0][start:stop], 0
+        middle = _median_of_three(y) if len(y) else 0.0
+        for i in range(len(y)):
+            y[i] -= middle
+            changes += y[i] != 0
+        level[unit], constant[unit] = middle, changes == 0
+    return level, constant
+
+
+@kernel
+def _median_of_three(y: np.ndarray) -> float:
+    a, b, c = y[len(y) // 4], y[len(y) // 2], y[3 * len(y) // 4]
+    return max(min(a, b), min(max(a, b), c))
+
+
+def _partial_out(y: np.ndarray, regressors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Take the regressors' part out of y, and overwrite them with their loadings.
+
+    Differences between neighbours in x are free of the smooth mean, so regressing them gives the
+    coefficients of the partially linear model (Yatchew 1997).
+    """
+    means = regressors.mean(axis=1)
+    regressors -= means[:, None]
+    steps = np.ascontiguousarray(np.diff(regressors))
+    residuals = np.diff(y)
+    coefficients, factor = least_squares(steps.copy(), residuals)
+    y -= np.einsum("j,jr->r", coefficients, regressors)
+
+    # An observation enters the two differences beside it, whose residuals measure its noise.
+    influence = np.diff(steps, prepend=0, append=0)
+    squares = residuals**2 * len(residuals) / max(len(residuals) - len(steps), 1)
+    noise = (np.append(squares[0], squares) + np.append(squares, squares[-1])) / 4
+    scores = inverse(factor) @ (influence * np.sqrt(noise))
+    if np.isfinite(scores).all():
+        root = np.linalg.qr(scores.T, mode="r")
+        regressors[: len(root)], regressors[len(root) :] = root @ regressors, 0
+    return np.where(np.diag(factor) > 0, coefficients, np.nan), means

@@ -1,0 +1,149 @@
+"""The options, checked against the data and put in the form that the kernel takes."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from distbreak.errors import DistbreakError, listing, suggest
+from distbreak.methods.jumps import MOST_CANDIDATES, Options
+from distbreak.methods.jumps.kernel import Settings
+from distbreak.methods.jumps.scan import Model
+from distbreak.methods.jumps.windows import TAPERS
+from distbreak.methods.shared.panel import Panel, outcome_name
+
+SIGNS = {"two-sided": 0, "greater": 1, "less": -1}
+
+
+@dataclass(frozen=True)
+class Request:
+    panel: Panel
+    settings: Settings
+    per_unit: dict[str, np.ndarray]
+    candidates: int
+    first_held_out: int | None
+
+
+def check(data: xr.Dataset, options: Options) -> Request:
+    thresholds, bandwidth = options.thresholds, options.bandwidth
+    names = [outcome_name(data, options.outcome), options.running, *options.regressors]
+    if isinstance(thresholds, str):
+        thresholds = _variable(data, thresholds, like=names[0])
+    in_variable = isinstance(thresholds, str)
+    panel = Panel(data, _distinct(names + [thresholds] * in_variable), options.dim, options.seed)
+
+    per_unit, grid, quantiles = {}, (), _levels(options.quantiles)
+    if isinstance(thresholds, float | list):
+        grid = tuple(np.unique(thresholds).tolist())
+    elif not in_variable:
+        per_unit["thresholds"] = _thresholds_by_unit(panel, thresholds)
+    if not isinstance(bandwidth, str | float):
+        per_unit["bandwidth"] = _bandwidths_by_unit(panel, bandwidth)
+    candidates = len(quantiles or grid) or (1 if in_variable else per_unit["thresholds"].shape[1])
+    settings = Settings(
+        Model(TAPERS[options.kernel], options.degree, options.derivative),
+        grid=grid,
+        quantiles=quantiles,
+        threshold_variable=in_variable,
+        bandwidth=bandwidth if isinstance(bandwidth, float) else None,
+        sign=SIGNS[options.alternative],
+        robust=options.inference == "robust",
+        # Left alone where it is not used, so that a new unit does not void the others' checkpoints.
+        tests=len(panel.units) * candidates
+        if options.inference == "gaussian" and candidates > 1
+        else 1,
+        single_precision=data[options.running].dtype == np.float32 and not quantiles,
+        profile=options.profile,
+    )
+    first_held_out = None if options.split is None else _first_held_out(panel, options.split)
+    return Request(panel, settings, per_unit, candidates, first_held_out)
+
+
+def _variable(data: xr.Dataset, name: str, like: str) -> str | xr.DataArray:
+    """A variable of thresholds: itself if it holds a grid, or else its name, to be read in blocks."""
+    if name not in data.variables:
+        raise DistbreakError(
+            f"thresholds = {name!r} is text, but names no variable. Give a number without quotes, "
+            f"or a variable that holds each unit's threshold. {suggest(name, data.variables)}"
+        )
+    own_dims = set(data[name].dims) - set(data[like].dims)
+    return data[name] if own_dims and data[name].ndim > 1 else name
+
+
+def _distinct(names: list[str]) -> list[str]:
+    if repeated := [name for place, name in enumerate(names) if name in names[:place]]:
+        raise DistbreakError(
+            f"{listing(repeated)} has two roles. The outcome, the running variable, the regressors "
+            "and the thresholds must all be different variables."
+        )
+    return names
+
+
+def _levels(quantiles: int | list[float] | None) -> tuple[float, ...]:
+    levels = np.linspace(0.1, 0.9, quantiles) if isinstance(quantiles, int) else quantiles
+    return () if levels is None else tuple(np.unique(levels).tolist())
+
+
+def _numbers_by_unit(panel: Panel, values: Any, option: str) -> np.ndarray:
+    """Units by columns. NaN is allowed, and leaves a unit or one of its candidates out."""
+    aligned = panel.units.align(values, option)
+    kind = pd.api.types.infer_dtype(aligned.ravel())
+    if kind not in ("floating", "integer", "mixed-integer-float") or aligned.ndim > 2:
+        raise DistbreakError(f"{option}: the values by unit must be numbers, or lists of numbers.")
+    numbers = np.where(pd.isna(aligned), np.nan, aligned).astype(float)
+    if np.isinf(numbers).any():
+        raise DistbreakError(f"{option}: a value is infinite. Use NaN to leave a unit out.")
+    return numbers.reshape(len(numbers), -1)
+
+
+def _thresholds_by_unit(panel: Panel, values: Any) -> np.ndarray:
+    if panel.dim in getattr(values, "dims", ()):
+        raise DistbreakError(
+            f"thresholds vary along {panel.dim!r}. Subtract them from the running variable, and "
+            "test at 0."
+        )
+    thresholds = _numbers_by_unit(panel, values, "thresholds")
+    if not 1 <= thresholds.shape[1] <= MOST_CANDIDATES:
+        raise DistbreakError(f"thresholds: give each unit 1 to {MOST_CANDIDATES:,} candidates.")
+    return thresholds
+
+
+def _bandwidths_by_unit(panel: Panel, values: Any) -> np.ndarray:
+    bandwidths = _numbers_by_unit(panel, values, "bandwidth")
+    if bandwidths.shape[1] != 1 or (bandwidths <= 0).any():
+        raise DistbreakError("bandwidth: give one positive number for each unit.")
+    return bandwidths
+
+
+def _first_held_out(panel: Panel, split: str | float) -> int:
+    """The place along the dimension at which the held-out observations start."""
+    labels = panel.axis.values
+    if labels.dtype.kind in "OUT":
+        with suppress(ValueError, TypeError):  # dates held as objects or as ISO text
+            labels = pd.to_datetime(labels.tolist(), format="ISO8601", utc=True).values
+    if labels.dtype.kind in "Mfiu" and (labels[1:] < labels[:-1]).any():
+        raise DistbreakError(f"split needs {panel.dim!r} in order: data.sortby({panel.dim!r}).")
+    first, last = (str(label).partition("T00:00:00")[0] for label in labels[[0, -1]])
+    span = f"{panel.dim!r} runs from {first} to {last}"
+    try:
+        if labels.dtype.kind == "M":
+            place = np.searchsorted(labels, _date(str(split)))
+        elif labels.dtype.kind in "fiu":
+            place = np.searchsorted(labels, float(split))
+        else:
+            place = np.intp([str(label) for label in labels].index(str(split)))
+    except ValueError:
+        raise DistbreakError(f"split = {split!r} is no place on the axis: {span}.") from None
+    if not 0 < place < len(labels):
+        raise DistbreakError(f"split = {split!r} must leave observations on both sides: {span}.")
+    return int(place)
+
+
+def _date(text: str) -> np.datetime64:
+    if not text[:4].isdigit():  # 01/02/2020 is January to some and February to others
+        raise DistbreakError(f"split = {text!r} must be a date with the year first: 2020-01-31.")
+    date = pd.Timestamp(text)
+    return (date.tz_convert(None) if date.tz else date).to_datetime64()
