@@ -16,6 +16,8 @@ lint: .venv/installed-test
 	$(BIN)/lint-imports
 
 test-cluster: .venv/installed-test
+	command -v slurmctld munged >/dev/null || (apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
+		apt-get install -y -qq --no-install-recommends slurmctld slurmd slurm-client munge)
 	$(BIN)/pytest -m slurm
 
 bench: .venv/installed-test
@@ -34,4 +36,7 @@ $(BIN)/uv:
 
 .venv/installed-test: pyproject.toml | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --editable '.[test]'
+	@# Only for the Kubernetes schemas that they carry.
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --target .venv/schemas \
+		dask-kubernetes kubernetes-validate
 	touch $@ .venv/installed

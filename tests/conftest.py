@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -50,3 +51,22 @@ def on_cluster(_worker_processes):
     from distbreak.engine.context import RunContext, running
 
     return lambda: running(RunContext(client=_worker_processes))
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command line in this process, and gives its status and what it printed."""
+    from distbreak.cli import invoke
+
+    def call(*arguments):
+        status = invoke([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return SimpleNamespace(status=status, out=printed.out, err=printed.err)
+
+    return call
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """For tests of other things: drawing takes most of a small run's time."""
+    monkeypatch.setattr("distbreak.report.plots.evidence", lambda result: [])

@@ -56,12 +56,11 @@ def remote_cluster(options: ClusterOptions) -> Iterator[Client]:
         warnings.simplefilter("ignore", VersionMismatchWarning)
         if options.joins:
             client = stack.enter_context(_join(options))
-            _wait_for(client, 1, options.worker_timeout)
         else:
             cluster = stack.enter_context(_job_queue(options))
             client = stack.enter_context(Client(cluster, set_as_default=False))
             cluster.scale(max(options.min_workers, 1))
-            _wait_for(client, 1, options.worker_timeout)
+            _submit_now(cluster)
             # Short tasks would otherwise make do with few workers, and idle ones leave too soon.
             cluster.adapt(
                 minimum=options.min_workers,
@@ -69,6 +68,9 @@ def remote_cluster(options: ClusterOptions) -> Iterator[Client]:
                 target_duration="30s",
                 wait_count=30,
             )
+        demand = client.submit(int, pure=False)  # an adaptive cluster stays empty without work
+        _wait_for(client, 1, options.worker_timeout)
+        demand.release()
         yield client
 
 
@@ -153,6 +155,15 @@ def _job_queue(options: ClusterOptions) -> Any:
             return getattr(dask_jobqueue, _JOB_QUEUES[options.kind])(**jobs)
     except (TypeError, ValueError) as error:
         raise DistbreakError(f"[cluster.jobs]: {error}") from None
+
+
+def _submit_now(cluster: Any) -> None:
+    """Submit the first job now: scaling in the background would swallow the queue's refusal."""
+    try:
+        cluster.sync(cluster._correct_state)
+    except (OSError, RuntimeError) as error:
+        said = str(error).rpartition("stderr:")[2].strip()
+        raise RunError(f"The job queue did not take a job: {said}. Check [cluster.jobs].") from None
 
 
 def _wait_for(

@@ -75,10 +75,10 @@ def active_client() -> "Client | None":
     # No client exists before `distributed` is imported, and importing it takes a while.
     if "distributed" not in sys.modules or _local_scheduler():
         return None
-    from distributed import default_client
+    from distributed import Client
 
     try:
-        return default_client()
+        return Client.current()
     except ValueError:
         return None
 
