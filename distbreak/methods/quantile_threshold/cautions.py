@@ -1,0 +1,53 @@
+"""What a user should know before trusting a result."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from distbreak.errors import listing
+from distbreak.methods.quantile_threshold.problem import Model
+from distbreak.methods.shared.wording import counted
+
+
+def cautions(found: Mapping[str, np.ndarray], model: Model) -> list[str]:
+    return [*_about_penalties(found, model), *_about_thresholds(found, model)]
+
+
+def _about_penalties(found: Mapping[str, np.ndarray], model: Model) -> Iterator[str]:
+    terms = len(model.dictionary)
+    if (shut_out := found["shut_out"].any(axis=(0, 1))).any():
+        yield (
+            f"The beta of {listing(np.array(model.dictionary.regressors)[shut_out], 4)} cannot be "
+            "selected in some fits, whatever the outcome, since the penalty grows with a "
+            "regressor's mean and with all else that unpenalised terms explain. Set 'partial_out' "
+            "to true, or name it as 'unpenalized'."
+        )
+    if found["masked"].any():
+        yield (
+            "The unpenalised terms can imitate most of a change, so the penalty hides all but huge "
+            "ones. Set 'partial_out' to true before concluding that there is no change point."
+        )
+    smooth = model.dictionary.knot_count and model.penalized[terms - 1]
+    if smooth and np.isfinite(found["threshold"]).any():
+        yield (
+            "A step costs less penalty than splines do, so a steep smooth trend can pass for a "
+            "change point. Check with unpenalized = 'spline*' and 'partial_out' set to true."
+        )
+    if not model.penalized[terms:].all():
+        yield "With 'unpenalized_changes', a change point is assumed and not detected."
+
+
+def _about_thresholds(found: Mapping[str, np.ndarray], model: Model) -> Iterator[str]:
+    estimated = found["status"] == "ok"
+    if count := int(found["at_edge"].sum()):
+        yield (
+            f"At an end of the grid: {counted(count, 'threshold')}. The change may lie beyond it; "
+            "widen 'grid' or lower 'trim'."
+        )
+    if count := int((estimated & ~found["converged"]).sum()):
+        yield (
+            f"In {counted(count, 'fit')}, steps 2 and 3 went round several thresholds without "
+            "settling. The one with the least loss is given, and 'converged' is false."
+        )
+    if model.grid is not None and np.isnan(found["grid"][estimated]).any():
+        yield "Grid points with no observation on one side were left out."

@@ -1,0 +1,109 @@
+"""Step 1's objective and the fitted quantiles of one unit, and the thresholds of many."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from distbreak.methods.quantile_threshold.prediction import Fitted
+from distbreak.methods.shared.drawing import GREY, MOST_POINTS, PALETTE, SEQUENTIAL, label
+from distbreak.methods.shared.reading import observations, options_of, unit_name
+from distbreak.methods.shared.wording import number, percent
+
+_MOST_INTERVALS = 200
+_CURVE_POINTS = 400
+
+
+def overview(figure: Figure, result: xr.Dataset) -> None:
+    """Each quantile's thresholds in ascending order, with their intervals."""
+    axes, options = figure.subplots(), options_of(result)
+    quantiles = np.ravel(result["quantile"].values)
+    names = ("threshold", "threshold_lower", "threshold_upper")
+    estimates = np.array([result[name].values.reshape(-1, len(quantiles)) for name in names])
+    estimated = np.count_nonzero(result["status"].values == "ok")
+    for place, colour in enumerate(_colours(len(quantiles))):
+        threshold, lower, upper = estimates[:, :, place]
+        order = np.argsort(threshold, kind="stable")[: np.count_nonzero(np.isfinite(threshold))]
+        ranks = np.linspace(0, len(order) - 1, min(len(order), _MOST_INTERVALS)).round().astype(int)
+        shown, x = (
+            order[ranks],
+            ranks + 1 + 0.5 * (place - len(quantiles) / 2 + 0.5) / len(quantiles),
+        )
+        text = f"{quantiles[place]:g}: {len(order):,} of {estimated:,} units"
+        axes.vlines(x, lower[shown], upper[shown], color=colour, alpha=0.45, linewidth=1)
+        axes.plot(x, threshold[shown], "o", ms=3.5, color=colour, label=text)
+    title = f"Change points with {percent(1 - options['alpha'])} intervals"
+    title = title if np.isfinite(estimates).any() else "No change point in any unit"
+    label(axes, "unit with a change point, by rank", f"threshold in {options['running']}", title)
+    axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
+    _legend(figure, axes)
+
+
+def detail(figure: Figure, one: xr.Dataset, data: xr.Dataset | None) -> None:
+    options, outcome = options_of(one), one.attrs["outcome"]
+    seen = observations(one, data).values
+    x, y = seen[options["running"]], seen[outcome]
+    figure.set_size_inches(7.5, 6.2)
+    fits, objectives = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    thinned = slice(None, None, len(x) // MOST_POINTS + 1)
+    fits.plot(x[thinned], y[thinned], ".", ms=3, color=GREY, alpha=0.4, markeredgewidth=0)
+    colours = _colours(one["quantile"].size)
+    curves = _draw_fits(fits, one, x, options["estimator"], colours)
+    low, high = np.quantile(y, [0.005, 0.995])  # outliers would flatten the curves
+    low, high = min(low, curves.min()), max(high, curves.max())
+    if low < high:
+        fits.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+    _draw_objectives(objectives, one, colours)
+    title = "Fitted quantiles" + ", at the regressors' means" * bool(one.sizes["input"])
+    label(fits, "", outcome, ": ".join(filter(None, [unit_name(one), title])))
+    label(objectives, options["running"], "% above its minimum", "Penalised objective of step 1")
+    _legend(figure, fits)
+
+
+def _draw_fits(
+    axes: Axes, one: xr.Dataset, x: np.ndarray, estimator: str, colours: list[Any]
+) -> np.ndarray:
+    thresholds = one["threshold"].values.ravel()
+    found = thresholds[np.isfinite(thresholds)]
+    at = np.linspace(x.min(), x.max(), _CURVE_POINTS)
+    at = np.unique(np.concatenate([at, found, np.nextafter(found, np.inf)]))
+    curves = Fitted(one, estimator).at_means(0, at)
+    for place, (threshold, colour) in enumerate(zip(thresholds, colours, strict=True)):
+        verdict = "no change point" if np.isnan(threshold) else f"changes at {number(threshold, 4)}"
+        below = ~(at > threshold)
+        text = f"{one['quantile'].values.ravel()[place]:g}: {verdict}"
+        axes.plot(at[below], curves[below, place], color=colour, label=text)
+        axes.plot(at[~below], curves[~below, place], color=colour)
+        if np.isfinite(threshold):
+            bounds = (one[f"threshold_{end}"].values.ravel()[place] for end in ("lower", "upper"))
+            axes.axvspan(*bounds, color=colour, alpha=0.15, linewidth=0)
+            axes.axvline(threshold, color=colour, linestyle=":", linewidth=1)
+    return curves
+
+
+def _draw_objectives(axes: Axes, one: xr.Dataset, colours: list[Any]) -> None:
+    grid, highest = one["grid"].values, 0.1
+    objectives, thresholds = np.atleast_2d(one["objective"].values), one["threshold"].values.ravel()
+    for objective, threshold, colour in zip(objectives, thresholds, colours, strict=True):
+        least = np.nanmin(objective)
+        excess = 100 * (objective - least) / max(least, 1e-3 * np.nanmax(objective), 1e-300)
+        axes.plot(grid, excess, color=colour, marker="." if len(grid) < 30 else "")
+        highest = max(highest, np.nanmax(excess))
+        if np.isfinite(threshold):
+            axes.axvline(threshold, color=colour, linestyle=":", linewidth=1)
+    axes.set_ylim(-0.05 * highest, 1.05 * highest)  # a flat objective must not show its rounding
+
+
+def _colours(count: int) -> list[Any]:
+    if count <= len(PALETTE):
+        return list(PALETTE[:count])
+    return list(mpl.colormaps[SEQUENTIAL](np.linspace(0, 0.9, count)))
+
+
+def _legend(figure: Figure, axes: Axes) -> None:
+    handles, texts = axes.get_legend_handles_labels()
+    some = slice(None, None, (len(texts) - 1) // 9 + 1)
+    figure.legend(handles[some], texts[some], loc="outside lower center", ncols=3, title="quantile")

@@ -1,0 +1,120 @@
+"""What a result says about change points, and the table of its coefficients."""
+
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from distbreak.errors import listing
+from distbreak.io.spreadsheets import write_csv
+from distbreak.methods.quantile_threshold.problem import COEFFICIENTS
+from distbreak.methods.quantile_threshold.variables import CHANGE_POINT
+from distbreak.methods.shared.reading import (
+    column,
+    label_columns,
+    options_of,
+    status_counts,
+    unit_dims,
+    unit_table,
+)
+from distbreak.methods.shared.wording import counted, number, percent
+
+IDENTITY = ("quantile",)
+_MOST_TOLD = 4
+
+
+def units(result: xr.Dataset) -> pd.DataFrame:
+    """One row for each unit and quantile."""
+    return unit_table(result, "quantile")
+
+
+def breaks(result: xr.Dataset) -> pd.DataFrame:
+    table = units(result)
+    table = table[table["finding"] == CHANGE_POINT]
+    bounds = {"threshold_lower": "location_lower", "threshold_upper": "location_upper"}
+    table = table.rename(columns={"threshold": "location", "jump": "size", **bounds})
+    own = ["quantile", *bounds.values(), "n_selected", "n_obs"]
+    return table[[*label_columns(result), "location", "size", *own]]
+
+
+def coefficients(result: xr.Dataset) -> pd.DataFrame:
+    """One row for each unit, quantile and term that some estimate uses."""
+    names = [f"{part}_{kind}" for kind in COEFFICIENTS for part in ("beta", "delta")]
+    dims = [*unit_dims(result), "quantile", "regressor"]
+    values = {name: result[name].transpose(*dims).values for name in names}
+    used = np.any([np.nan_to_num(each) != 0 for each in values.values()], axis=0)
+    places = {dim: xr.Variable("row", at) for dim, at in zip(dims, np.nonzero(used), strict=True)}
+    labels = [*label_columns(result), "quantile", "regressor"]
+    rows = result[names].isel(places)
+    return pd.DataFrame({name: column(rows[name]) for name in (*labels, *names)})
+
+
+def export(result: xr.Dataset, folder: Path) -> None:
+    write_csv(coefficients(result), folder / "coefficients.csv")
+
+
+def sentences(result: xr.Dataset) -> list[str]:
+    estimated, options = status_counts(result).get("ok", 0), options_of(result)
+    if not estimated:
+        return ["No unit could be estimated."]
+    table = units(result)
+    table = table[table["status"] == "ok"]
+    if len(table) == table["quantile"].nunique() <= _MOST_TOLD and result["featured"].size == 1:
+        found = _one_unit(table, result, options["running"], options["alpha"])
+    else:
+        found = _many_fits(table, estimated, options["running"])
+    low, high = table["n_selected"].min(), table["n_selected"].max()
+    points = np.isfinite(result["grid"]).sum("grid_point").max().item()
+    return [
+        *found,
+        f"Quantile regressions of {result.attrs['outcome']} on "
+        f"{counted(result.sizes['regressor'], 'term')} were fitted at "
+        f"{'up to ' * (estimated > 1)}{counted(points, 'threshold')}, and kept "
+        f"{f'{low} to ' * int(low < high)}{counted(high, 'coefficient')}.",
+    ]
+
+
+def _one_unit(table: pd.DataFrame, result: xr.Dataset, running: str, alpha: float) -> list[str]:
+    found = []
+    deltas = result["delta"].values.reshape(len(table), -1)
+    for fit, delta in zip(table.to_dict("records"), deltas, strict=True):
+        if fit["finding"] == CHANGE_POINT:
+            found.append(
+                f"The {fit['quantile']:g} quantile changes above {running} = "
+                f"{_place(fit['threshold'], fit)} ({percent(1 - alpha)} interval "
+                f"{_place(fit['threshold_lower'], fit)} to {_place(fit['threshold_upper'], fit)}), "
+                f"by {number(fit['jump'])} at the regressors' means, through "
+                f"{listing(result['regressor'].values[delta != 0], 4)}."
+            )
+    if unchanged := [f"{q:g}" for q in table["quantile"][table["finding"] != CHANGE_POINT]]:
+        quantiles = f"{' and '.join(unchanged)} quantile{'s' * (len(unchanged) > 1)}"
+        quantiles = quantiles.replace(" and ", ", ", len(unchanged) - 2)
+        found.append(f"There is no change point in {running} at the {quantiles}.")
+    return found
+
+
+def _place(value: float, fit: dict[Hashable, Any]) -> str:
+    """With enough digits to tell the ends of the interval apart."""
+    lower, upper = fit["threshold_lower"], fit["threshold_upper"]
+    digits = 2 + np.log10(max(abs(lower), abs(upper)) / (upper - lower))
+    return number(value, int(np.clip(np.ceil(digits), 3, 12)))
+
+
+def _many_fits(table: pd.DataFrame, estimated: int, running: str) -> list[str]:
+    changes = table[table["finding"] == CHANGE_POINT]
+    quantiles = table["quantile"].unique()
+    fits = f"{counted(estimated, 'unit')} at {counted(len(quantiles), 'quantile')}"
+    if changes.empty:
+        return [f"There is no change point in {running} in {fits}."]
+    found = [
+        f"There is a change point in {running} in {len(changes):,} of "
+        f"{counted(len(table), 'fit')} ({fits}), at a median threshold of "
+        f"{number(changes['threshold'].median(), 4)}."
+    ]
+    if 1 < len(quantiles) <= _MOST_TOLD:
+        counts = [f"{(changes['quantile'] == q).sum():,} at {q:g}" for q in quantiles]
+        found.append(f"Units with one, by quantile: {', '.join(counts)}.")
+    return found

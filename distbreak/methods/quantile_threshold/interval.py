@@ -1,0 +1,77 @@
+"""The interval for the threshold, from the compound Poisson limit of its error (Theorem 4)."""
+
+import numpy as np
+
+from distbreak.methods.quantile_threshold.density import gaussian_weights, normal_spread
+from distbreak.methods.quantile_threshold.lasso import Fit
+from distbreak.methods.quantile_threshold.problem import Problem, check_loss
+
+DRAWS = 1000
+_HORIZON = 40
+"""A walk is followed for this many times 1 + variance / mean^2 steps: it has no later minimum."""
+_BATCH_VALUES = 2**20
+
+
+def threshold_interval(
+    problem: Problem, quantile: float, seed: int, point: int, fit: Fit
+) -> tuple[float, float]:
+    """Bounds for the threshold estimated at the candidate `point`."""
+    running, splits, alpha = problem.running, problem.splits, problem.model.alpha
+    n, split = len(running), splits[point]
+    residuals = fit.residuals
+    change = problem.change_at(problem.thresholds[point], fit.coefficients, average=False)
+    loss = check_loss(residuals, quantile)
+    left, right = (check_loss(residuals + shift, quantile) - loss for shift in (-change, change))
+    # Sums of whole numbers are exact, so that equal levels tie whatever the outcome's units.
+    tick = (np.abs(change).max() or 1.0) / 2**24
+    rng = np.random.default_rng([seed, 1])
+    errors = smallest_minimisers(np.rint(left / tick), np.rint(right / tick), split, n - split, rng)
+    rate = n * _density(running, running[split - 1])
+    low, high = np.quantile(errors, [alpha / 2, 1 - alpha / 2]) / rate
+    # On a coarse grid the best observation may be any between the neighbouring grid points.
+    first = splits[point - 1] if point else n
+    last = np.searchsorted(running, problem.thresholds[min(point + 1, len(splits) - 1)]) - 1
+    first, last = min(first, split - 1), max(last, split - 1)
+    # The data cannot tell apart the thresholds between two neighbouring observations.
+    lower = min(running[first] - high, running[split - 1])
+    upper = max(running[last] - low, running[split])
+    return max(lower, running[0]), min(upper, running[-1])
+
+
+def smallest_minimisers(
+    left: np.ndarray, right: np.ndarray, below: int, above: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Draws of the smallest minimiser of a two-sided process with unit rate and the given marks.
+
+    The process is zero from the first arrival on the left up to the first on the right. It takes
+    no more steps to each side than the data have rows there, `below` and `above`.
+    """
+    left_low, left_steps = _lowest_points(left, below, rng, last=True)
+    right_low, right_steps = _lowest_points(right, above, rng, last=False)
+    on_left = left_low <= right_low
+    # A level reached after k steps to the left begins at the next arrival beyond them.
+    arrival = rng.standard_gamma(np.where(on_left, left_steps + 1, right_steps))
+    return np.where(on_left, -arrival, arrival)
+
+
+def _lowest_points(
+    marks: np.ndarray, most: int, rng: np.random.Generator, last: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Minima of random walks from zero, and the first or `last` step at which each is reached."""
+    drift = marks.mean()
+    steps = int(min(most, _HORIZON * (1 + marks.var() / drift**2))) if drift > 0 else most
+    lows, places = [], []
+    batch = max(_BATCH_VALUES // steps, 1)
+    for start in range(0, DRAWS, batch):
+        walks = np.zeros((min(batch, DRAWS - start), steps + 1))
+        drawn = rng.integers(len(marks), size=(len(walks), steps))
+        np.cumsum(marks[drawn], axis=1, out=walks[:, 1:])
+        lows.append(walks.min(axis=1))
+        places.append(steps - walks[:, ::-1].argmin(axis=1) if last else walks.argmin(axis=1))
+    return np.concatenate(lows), np.concatenate(places)
+
+
+def _density(running: np.ndarray, at: float) -> float:
+    """A Gaussian kernel estimate with Silverman's bandwidth."""
+    width = 1.06 * normal_spread(running) * len(running) ** -0.2
+    return float(gaussian_weights(running - at, width).mean())

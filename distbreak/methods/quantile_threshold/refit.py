@@ -1,0 +1,55 @@
+"""An unpenalised quantile regression on the selected columns, with standard errors."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from distbreak.methods.quantile_threshold.density import gaussian_weights, normal_spread
+from distbreak.methods.quantile_threshold.lasso import Lasso
+from distbreak.methods.quantile_threshold.problem import Problem
+from distbreak.methods.shared.linalg import orthonormalize
+
+_NO_NOISE = 1e-10
+
+
+def refit(
+    problem: Problem, quantile: float, split: int, selected: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Coefficients and standard errors in the data's units; 0 and NaN for columns left out."""
+    used = np.flatnonzero(selected)
+    basis = problem.design[:, used].T.copy()
+    basis[used >= problem.fixed, :split] = 0.0
+    factor = orthonormalize(basis)
+    kept = np.diag(factor) > 0
+    used, basis, factor = used[kept], basis[kept], factor[np.ix_(kept, kept)]
+    penalties = np.full(len(selected), np.inf)
+    penalties[used] = 0.0
+    fit = Lasso(problem, quantile, split).fit(penalties)
+    errors = np.full(len(selected), np.nan)
+    if len(used) and normal_spread(fit.residuals) > _NO_NOISE:
+        root = np.zeros((len(used), len(selected)))
+        root[:, used] = _covariance_root(basis, factor, fit.residuals, quantile)
+        errors[used] = np.linalg.norm(problem.in_data_units(root, level=False)[:, used], axis=0)
+    return problem.in_data_units(fit.coefficients), errors
+
+
+def _covariance_root(
+    basis: np.ndarray, factor: np.ndarray, residuals: np.ndarray, quantile: float
+) -> np.ndarray:
+    """R with R'R = Powell's (1991) sandwich, for the columns `factor @ basis`."""
+    span = _hall_sheather(len(residuals), quantile)
+    width = (ndtri(quantile + span) - ndtri(quantile - span)) * normal_spread(residuals)
+    bread = factor @ (basis * gaussian_weights(residuals, width)) @ basis.T
+    try:
+        return np.asarray(np.sqrt(quantile * (1 - quantile)) * np.linalg.inv(bread))
+    except np.linalg.LinAlgError:  # some column has no residual near zero to tell its density
+        return np.full(bread.shape, np.nan)
+
+
+def _hall_sheather(n: int, quantile: float) -> float:
+    """Hall and Sheather's (1988) bandwidth on the scale of probabilities, halved until it fits."""
+    z = ndtri(quantile)
+    shape = 1.5 * np.exp(-(z**2)) / (2 * np.pi) / (2 * z**2 + 1)
+    span = float((ndtri(0.975) ** 2 * shape / n) ** (1 / 3))
+    while span >= min(quantile, 1 - quantile):
+        span /= 2
+    return span

@@ -1,0 +1,46 @@
+"""The two ways to share out the work. Each returns records as arrays, units by quantiles."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from distbreak.methods.quantile_threshold import tasks
+from distbreak.methods.quantile_threshold.problem import Model
+from distbreak.methods.quantile_threshold.tasks import Arrays
+from distbreak.methods.shared.panel import Blocks, Panel
+
+
+def by_unit(blocks: Blocks, model: Model, quantiles: Sequence[float]) -> Arrays:
+    return blocks.map(tasks.estimate_units, shared={"model": model, "quantiles": quantiles})
+
+
+def by_stretch(panel: Panel, model: Model, quantiles: Sequence[float]) -> Arrays:
+    """Tune each quantile, scan each stretch of its grid, and conclude: three rounds of tasks."""
+    cases = list(product(range(len(panel.units)), quantiles))
+    regions = [panel.region_of(unit) for unit, _ in cases]
+    shared = {"model": model}
+    given: list[dict[str, object]] = [{"quantile": quantile} for _, quantile in cases]
+    tuned = panel.map_regions(
+        tasks.tune_stage, regions, arguments=given, shared=shared, stage="tuning"
+    )
+    given = [own | {"kappa": kappa} for own, kappa in zip(given, tuned["kappa"], strict=True)]
+    stretches = [(case, s) for case, count in enumerate(tuned["stretches"]) for s in range(count)]
+    objective, owners = np.empty(0), np.empty(0)
+    if stretches:
+        scanned = panel.map_regions(
+            tasks.scan_stage,
+            [regions[case] for case, _ in stretches],
+            arguments=[given[case] | {"stretch": stretch} for case, stretch in stretches],
+            shared=shared,
+            stage="scanning the grid",
+        )
+        objective = scanned["objective"]
+        owners = np.repeat([case for case, _ in stretches], scanned["points"])
+    given = [
+        own | {"of_betas": tuned["of_betas"][case], "objective": objective[owners == case]}
+        for case, own in enumerate(given)
+    ]
+    found = panel.map_regions(tasks.conclude_stage, regions, arguments=given, shared=shared)
+    shape = (len(panel.units), len(quantiles))
+    return {name: values.reshape(shape + values.shape[1:]) for name, values in found.items()}

@@ -1,0 +1,92 @@
+"""Penalty levels from the simulated score (section 2.3, after Belloni and Chernozhukov 2011)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from distbreak.methods.quantile_threshold.problem import Problem
+from distbreak.methods.shared.compiling import kernel
+
+DRAWS = 1000
+_MARGIN = 1.1
+"""The paper's c1."""
+_COVERAGE = 0.9
+"""The paper's 1 - epsilon."""
+_BATCH_VALUES = 2**21
+_COLUMNS_AT_ONCE = 256
+
+
+def score_signs(problem: Problem, quantile: float, seed: int) -> Iterator[tuple[slice, np.ndarray]]:
+    """Batches of gamma - 1{U <= gamma}, draws by rows. A seed gives the same U at any quantile."""
+    rng, n = np.random.default_rng([seed, 0]), len(problem.outcome)
+    batch = min(max(_BATCH_VALUES // n, 4), 128)
+    for start in range(0, DRAWS, batch):
+        count = min(batch, DRAWS - start)
+        signs = quantile - (rng.random((count, n)) <= quantile)
+        yield slice(start, start + count), problem.loadings.felt(signs)
+
+
+def tune_scan(problem: Problem, quantile: float, seed: int) -> tuple[float, np.ndarray]:
+    """Kappa, and each draw's largest score among the betas, which no threshold affects."""
+    n, fixed = len(problem.outcome), problem.fixed
+    splits = np.unique(problem.splits[problem.scanned])
+    scales = _scales(problem.loadings.of_betas, problem.model.penalized[:fixed], n)
+    of_betas, of_deltas = np.zeros(DRAWS), np.zeros(DRAWS)
+    for draws, signs in score_signs(problem, quantile, seed):
+        of_betas[draws] = _largest(signs @ problem.design[:, :fixed], scales)
+    for start in range(0, len(problem.model.changing), _COLUMNS_AT_ONCE):
+        some = slice(start, start + _COLUMNS_AT_ONCE)
+        columns = problem.design[:, fixed:][:, some].T.copy()
+        loadings = problem.loadings.of_deltas(splits, some)
+        scales = _scales(loadings, problem.model.penalized[fixed:][some], n).T.copy()
+        for draws, signs in score_signs(problem, quantile, seed):
+            _raise_to_largest_score(of_deltas[draws], signs.T.copy(), columns, splits, scales)
+    return _level(of_betas, of_deltas), of_betas
+
+
+def tune_fit(
+    problem: Problem, quantile: float, seed: int, split: int, of_betas: np.ndarray
+) -> tuple[float, float]:
+    """Omega and mu at one threshold."""
+    n, fixed = len(problem.outcome), problem.fixed
+    scales = _scales(problem.loadings.at(split), problem.model.penalized, n)[fixed:]
+    of_deltas = np.zeros(DRAWS)
+    for draws, signs in score_signs(problem, quantile, seed):
+        of_deltas[draws] = _largest(signs[:, split:] @ problem.design[split:, fixed:], scales)
+    omega = _level(of_betas, of_deltas)
+    return omega, omega * float(np.log(np.log(n)))
+
+
+def _scales(loadings: np.ndarray, penalized: np.ndarray, n: int) -> np.ndarray:
+    """1 / (n D_j), and zero for the columns that no penalty has to hold back."""
+    counted = penalized & (loadings > 0)
+    return np.asarray(np.divide(1, n * loadings, out=np.zeros(loadings.shape), where=counted))
+
+
+def _largest(sums: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    return np.asarray(np.abs(sums * scales).max(axis=1))
+
+
+def _level(of_betas: np.ndarray, of_deltas: np.ndarray) -> float:
+    return _MARGIN * float(np.quantile(np.maximum(of_betas, of_deltas), _COVERAGE))
+
+
+@kernel(fastmath={"contract", "nnan", "nsz"})
+def _raise_to_largest_score(
+    largest: np.ndarray,
+    signs: np.ndarray,
+    columns: np.ndarray,
+    splits: np.ndarray,
+    scales: np.ndarray,
+) -> None:
+    """One pass down the rows gives a column's score at every threshold. `signs`: rows by draws."""
+    for j in range(len(columns)):
+        sums, stop = np.zeros(len(largest)), len(signs)
+        for point in range(len(splits) - 1, -1, -1):
+            for i in range(splits[point], stop):
+                value, row = columns[j, i], signs[i]
+                for draw in range(len(sums)):
+                    sums[draw] += value * row[draw]
+            scale, stop = scales[j, point], splits[point]
+            for draw in range(len(sums)):
+                largest[draw] = max(largest[draw], abs(sums[draw]) * scale)
