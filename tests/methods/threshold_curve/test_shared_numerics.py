@@ -5,11 +5,7 @@ from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 from distbreak.methods.shared.spatial_hac import automatic_cutoff, conley_variance
 from distbreak.methods.shared.weights import WEIGHTINGS, weight
-
-
-def all_pairs(scores, places, cutoff):
-    weights = np.clip(1 - np.abs(places[:, None] - places[None]) / cutoff, 0, None).prod(axis=2)
-    return scores.T @ weights @ scores
+from tests.methods.threshold_curve.plain import all_pairs
 
 
 @pytest.mark.parametrize("name", WEIGHTINGS)

@@ -1,0 +1,122 @@
+"""What was estimated, as tables and in sentences."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from distbreak.methods.shared.reading import label_columns, options_of, unit_table
+from distbreak.methods.shared.wording import counted, number, p_value, percent
+from distbreak.methods.threshold_curve.variables import AT, TERM
+
+IDENTITY = (AT,)
+_COEFFICIENTS = ("beta", "beta_std_error", "delta", "delta_std_error")
+
+
+def breaks(result: xr.Dataset) -> pd.DataFrame:
+    """Every estimated threshold. `significant` says whether the unit has one at all."""
+    table = unit_table(result, AT).rename(columns={"threshold": "location", "jump": "size"})
+    if "p_value" in table:
+        table["significant"] = table["p_value"] <= options_of(result)["alpha"]
+    own = [AT, "threshold_lower", "threshold_upper", "significant", "p_value"]
+    own += ["lr_statistic", "lr_p_value", "n_effective", "n_obs"]
+    shown = [*label_columns(result), "location", "size", *(name for name in own if name in table)]
+    return table.loc[table["location"].notna(), shown]
+
+
+def units(result: xr.Dataset) -> pd.DataFrame:
+    """With a column for each coefficient, such as `delta[intercept]`."""
+    controls, columns = options_of(result)["controls"], {}
+    for place, term in enumerate(result[TERM].values.tolist()):
+        for name in _COEFFICIENTS[: 2 if term in controls else None]:
+            columns[f"{name}[{term}]"] = result[name].values[..., place].ravel()
+    return pd.concat([unit_table(result), pd.DataFrame(columns)], axis=1)
+
+
+def sentences(result: xr.Dataset) -> list[str]:
+    options, table = options_of(result), breaks(result)
+    estimated = int((result["status"] == "ok").sum())
+    if table.empty:
+        return [f"No threshold in {options['running']} could be estimated."]
+    where = _constant if options["moderator"] is None else _moving
+    size = table["size"].median()
+    return [
+        where(table, options, estimated),
+        f"Above it {result.attrs['outcome']} is {'typically ' if len(table) > 1 else ''}"
+        f"{number(abs(size))} {'higher' if size > 0 else 'lower'} than below.",
+        *_existence(result, options, estimated),
+        *_null(table, options),
+        *_tuning(result, options, estimated),
+    ]
+
+
+def _constant(table: pd.DataFrame, options: dict[str, Any], estimated: int) -> str:
+    place = table["location"]
+    if estimated > 1:
+        lower, middle, upper = _apart(*place.quantile([0.25, 0.5, 0.75]))
+        return (
+            f"The median threshold of {counted(estimated, 'unit')} is at {options['running']} = "
+            f"{middle}; half lie from {lower} to {upper}."
+        )
+    lower, best, upper = _apart(*table[["threshold_lower", "location", "threshold_upper"]].iloc[0])
+    return (
+        f"The threshold is at {options['running']} = {best} "
+        f"({percent(1 - options['alpha'])} interval {lower} to {upper})."
+    )
+
+
+def _moving(table: pd.DataFrame, options: dict[str, Any], estimated: int) -> str:
+    curve = table.groupby(AT)["location"].median()
+    subject = f"median threshold of {counted(estimated, 'unit')}" if estimated > 1 else "threshold"
+    first, last, least, most = _apart(curve.iloc[0], curve.iloc[-1], curve.min(), curve.max())
+    start, end = _apart(curve.index[0], curve.index[-1])
+    text = f"The {subject} is at {options['running']} = {first} where {options['moderator']} is"
+    if len(curve) == 1:
+        return f"{text} {start}."
+    between = "" if {least, most} == {first, last} else f", and ranges from {least} to {most}"
+    return f"{text} {start} and at {last} where it is {end}{between}."
+
+
+def _apart(*values: float) -> list[str]:
+    """Numbers with the digits that their differences need, as for years or latitudes."""
+    size, span = np.abs(values).max(), np.ptp(values)
+    digits = int(np.clip(2 + np.ceil(np.log10(size / span)), 3, 12)) if span else 4
+    return [number(value, digits) for value in values]
+
+
+def _existence(result: xr.Dataset, options: dict[str, Any], estimated: int) -> list[str]:
+    if "p_value" not in result:
+        return ["That there is a threshold was assumed, not tested."]
+    level, found = percent(options["alpha"]), int((result["p_value"] <= options["alpha"]).sum())
+    doubt = "" if found == estimated else " The estimate and its band assume that there is one."
+    if estimated > 1:
+        verdict = f"in {found:,} of {counted(estimated, 'unit')}, each tested by itself"
+        return [f"Having no threshold is rejected at the {level} level {verdict}.{doubt}"]
+    tested = f"{p_value(float(result['p_value'].min()))}, {counted(options['draws'], 'draw')}"
+    verdict = "rejected" if found else "not rejected"
+    return [f"Having no threshold is {verdict} at the {level} level ({tested}).{doubt}"]
+
+
+def _null(table: pd.DataFrame, options: dict[str, Any]) -> list[str]:
+    if "lr_p_value" not in table or (tests := table["lr_p_value"].dropna()).empty:
+        return []
+    if len(tests) == 1:
+        return [f"The likelihood-ratio test of the stated threshold gives {p_value(tests.item())}."]
+    return [
+        f"The stated threshold is rejected in {(tests <= options['alpha']).sum():,} of "
+        f"{len(tests):,} pointwise likelihood-ratio tests."
+    ]
+
+
+def _tuning(result: xr.Dataset, options: dict[str, Any], estimated: int) -> list[str]:
+    if options["moderator"] is None:
+        return []
+    bandwidth = number(float(np.nanmedian(result["bandwidth"])))
+    chosen = "given"
+    if options["bandwidth"] == "auto":
+        chosen = "cross-validated, median" if estimated > 1 else "cross-validated"
+    return [
+        f"The {options['kernel'].capitalize()} kernel has the bandwidth {bandwidth} ({chosen}), "
+        f"and the {percent(1 - options['alpha'])} band is pointwise."
+    ]

@@ -1,0 +1,135 @@
+"""Check the request, choose the points of the curve, and map the estimator over the units."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from distbreak.errors import DistbreakError
+from distbreak.methods.shared.panel import Blocks, Panel, outcome_name, variable_name
+from distbreak.methods.shared.plans import Plan
+from distbreak.methods.shared.results import assemble, status_names, with_observations
+from distbreak.methods.shared.wording import counted
+from distbreak.methods.threshold_curve import Options
+from distbreak.methods.threshold_curve.estimation import STATUSES, estimate_units, moderator_spans
+from distbreak.methods.threshold_curve.leaving_out import MULTIPLES
+from distbreak.methods.threshold_curve.variables import AT, INTERCEPT, TERM, VARIABLES
+
+_MOST_STEPS = 30
+_WIDEST_SAFE_MULTIPLE = 2.0
+_ROWS_PER_COEFFICIENT = 3
+
+
+def plan(data: xr.Dataset, options: Options) -> Plan:
+    outcome = outcome_name(data, options.outcome)
+    moderator = [] if options.moderator is None else [options.moderator]
+    terms = [*options.regressors, *options.controls]
+    _check_roles(data, outcome, [options.running, *moderator], terms)
+    names = [outcome, options.running, *moderator, *terms, *options.coordinates]
+    panel = Panel(data, names, options.dim, options.seed)
+    scratch = 8 * panel.length * (16 + 8 * (len(terms) + len(options.regressors) + 2))
+    blocks = panel.split(_seconds_per_unit(panel.length, options), scratch)
+
+    def run() -> xr.Dataset:
+        at = _points(blocks, options)
+        found = blocks.map(estimate_units, shared={"settings": dict(options), "at": at})
+        fields = {name: found[name] for name in VARIABLES if name not in _unasked(options)}
+        fields["status"] = status_names(found["status"], STATUSES)
+        coords = {AT: at, TERM: np.array([INTERCEPT, *terms], dtype=object)}
+        result = assemble(
+            VARIABLES, fields, panel.units, coords=coords, notes=_notes(found, options)
+        )
+        result = result if moderator else result.squeeze(AT, drop=True)
+        return with_observations(result, panel, _strength(found), 2 + len(moderator))
+
+    return Plan(len(panel.units), len(blocks), blocks.bytes_per_task, run)
+
+
+def _check_roles(data: xr.Dataset, outcome: str, axes: list[str], terms: list[str]) -> None:
+    """`axes` are the running variable and any moderator, which may be terms as well."""
+    outcome = variable_name(data, outcome)
+    axes, terms = ([variable_name(data, name) for name in names] for names in (axes, terms))
+    if outcome in axes + terms:
+        fault = f"{outcome!r} is the outcome and cannot also explain it. Name its lag, or another."
+    elif len(set(axes)) < len(axes):
+        fault = "the moderator must differ from running. Omit it, or name another."
+    elif repeated := [name for name in terms if terms.count(name) > 1]:
+        fault = f"{repeated[0]!r} is named twice in regressors and controls. Keep one."
+    elif INTERCEPT in map(str.lower, terms):
+        fault = f"there always is an {INTERCEPT!r}. Drop or rename that variable."
+    else:
+        return
+    raise DistbreakError(f"threshold_curve: {fault}")
+
+
+def _seconds_per_unit(rows: int, options: Options) -> float:
+    passes = options.draws + 5
+    if options.moderator is not None:
+        passes += 150 * (len(MULTIPLES) if options.bandwidth == "auto" else 1)
+    terms = 1 + len(options.regressors) + len(options.controls)
+    return 1e-3 + 1.5e-8 * rows * passes * terms
+
+
+def _points(blocks: Blocks, options: Options) -> np.ndarray:
+    if options.moderator is None or options.at:
+        return np.array(options.at or [0.0], dtype=float)
+    shared = {"interior": options.interior}
+    spans = blocks.map(moderator_spans, shared=shared, stage="placing the curve")["span"]
+    spans = spans[~np.isnan(spans[:, 0])]
+    return _round_values(*np.median(spans, axis=0)) if len(spans) else np.zeros(1)
+
+
+def _round_values(lowest: float, highest: float) -> np.ndarray:
+    """Evenly spaced round numbers, which can be typed and which stay put as data arrive."""
+    if lowest == highest:
+        return np.array([lowest])
+    least = (highest - lowest) / _MOST_STEPS
+    power = math.floor(math.log10(least))
+    step = next(
+        size * 10.0**power for size in (1, 2, 2.5, 5, 10, 20) if size * 10.0**power >= least
+    )
+    steps = range(math.ceil(lowest / step - 1e-9), math.floor(highest / step + 1e-9) + 1)
+    return np.unique([round(count * step, 1 - power) for count in steps])
+
+
+def _unasked(options: Options) -> list[str]:
+    names = [] if options.null_threshold else ["lr_statistic", "lr_p_value"]
+    names += [] if options.draws else ["sup_statistic", "p_value"]
+    if options.moderator is None:
+        names += ["bandwidth", "band_bandwidth", "margin", "kept_share", "n_effective"]
+    return names
+
+
+def _strength(found: dict[str, np.ndarray]) -> np.ndarray:
+    """The largest t ratio of a change."""
+    error = np.maximum(found["delta_std_error"], np.finfo(float).eps * np.abs(found["delta"]))
+    ratios = np.divide(np.abs(found["delta"]), error, out=np.zeros(error.shape), where=error > 0)
+    return np.where(found["status"] == 0, ratios.max(axis=1), np.nan)
+
+
+def _notes(found: dict[str, np.ndarray], options: Options) -> list[str]:
+    coefficients = 2 * (1 + len(options.regressors)) + len(options.controls)
+    thin = found["n_effective"] < _ROWS_PER_COEFFICIENT * coefficients
+    cautions = {
+        "some values of 'at' have no threshold or no band: they lie outside the moderator's range, "
+        "or too few observations are within a bandwidth": np.isnan(found["threshold_lower"]),
+        f"the band rests in places on fewer than {_ROWS_PER_COEFFICIENT} effective observations "
+        "for each coefficient, and is rough there": thin,
+        "the band's bandwidth is not undersmoothed, so the band is too narrow where the curve is "
+        "steep. Set a smaller 'band_bandwidth'": (found["band_multiple"] > _WIDEST_SAFE_MULTIPLE)
+        & (options.bandwidth != "auto" or options.band_bandwidth != "auto"),
+        "some coefficients are missing, because their variables are constant or collinear on one "
+        "side of the threshold": np.isnan(found["delta"]),
+    }
+    estimated = found["status"] == 0
+    notes = []
+    for caution, applies in cautions.items():
+        if count := int((applies.reshape(len(estimated), -1).any(axis=1) & estimated).sum()):
+            where = f"In {counted(count, 'unit')}" if len(estimated) > 1 else "Here"
+            notes.append(f"{where} {caution}.")
+    if options.draws and options.alpha * (options.draws + 1) < 1:
+        notes.append(
+            f"{counted(options.draws, 'draw')} cannot reject at the level {options.alpha:g} that "
+            f"there is no threshold. Set 'draws' to {math.ceil(10 / options.alpha):,} or more."
+        )
+    return notes
