@@ -1,0 +1,48 @@
+"""Threshold contours around city centres (Lee and Wang, section 4)."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from distbreak.methods.shared.interface import Alpha, MethodOptions, Regressors, public
+
+Kilometres = Annotated[float, Field(gt=0, le=2000)]
+
+
+class Options(MethodOptions):
+    """Where does each city end?
+
+    Along each ray from a centre, weighted least squares finds the distance at which the light
+    drops. The rays join into a boundary with an area and a confidence band, for every date of a
+    stack. There is no brightness cut-off to choose.
+    """
+
+    path_options = ("centers",)
+
+    centers: Any = "auto"
+    """The cities: a file or DataFrame with the columns name, lat and lon, a list of
+    {name, lat, lon} in degrees (WGS 84), or "auto" to find the bright centres."""
+    angles: Annotated[int, Field(ge=8, le=36_000)] = 500
+    """The number of rays, equally spaced clockwise from north."""
+    max_radius_km: Literal["auto"] | Kilometres = "auto"
+    """How far each ray is searched. "auto" fits the window to each city, once for all its dates."""
+    bandwidth_km: Literal["auto"] | Kilometres = "auto"
+    """The standard deviation of the Gaussian weights across a ray. "auto" is one pixel."""
+    transform: Literal["auto", "none", "log1p"] = "auto"
+    """The scale on which light is compared. "auto" takes log(1 + x) of radiance, and leaves DMSP's
+    digital numbers as they are."""
+    band: Literal["robust", "independent"] = "robust"
+    """The confidence band. "robust" allows for noise that is correlated between neighbouring
+    pixels; "independent" is the paper's, which is too narrow on blurred images."""
+    regressors: Regressors = Field(default_factory=list)
+    conley_km: Literal["auto"] | Kilometres = "auto"
+    """The distance up to which the standard errors of brightness allow for correlation. "auto" is
+    n^(1/4) pixels for a window of n, and at least 5."""
+    off_raster: Literal["refuse", "skip"] = "refuse"
+    """What a centre outside the raster does: stop the run before it starts, or get a status."""
+    max_centers: Annotated[int, Field(ge=1, le=1_000_000)] = 1000
+    """How many centres "auto" keeps at most, the brightest first."""
+    alpha: Alpha = 0.05
+
+
+contours = public("contours", Options)

@@ -1,0 +1,118 @@
+"""From the tasks' rows to a labelled result."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from distbreak.engine.checkpoints import Piece
+from distbreak.errors import listing
+from distbreak.methods.contours import backdrop
+from distbreak.methods.contours.city import CLEAR, FLAGS, NO_DROP, OK, STATUSES, City
+from distbreak.methods.contours.overlaps import overlaps
+from distbreak.methods.contours.raster import Raster
+from distbreak.methods.contours.shapes import bearings, prominence
+from distbreak.methods.contours.variables import DATE, VARIABLES
+from distbreak.methods.shared.results import assemble, featured_ranks, status_names
+from distbreak.methods.shared.units import Units
+
+_MANY_RAYS = 0.1
+
+
+def result_of(
+    found: Piece,
+    centers: pd.DataFrame,
+    cities: list[City],
+    raster: Raster,
+    transform: str,
+    notes: list[str],
+) -> xr.Dataset:
+    """`cities` are those of the `centers` that lie on the raster."""
+    names, on = centers["name"].tolist(), centers["on"].to_numpy()
+    dated = {k: v.reshape(len(names), raster.dates, *v.shape[1:]) for k, v in found.items()}
+    fields = {"lat": centers["lat"].to_numpy(), "lon": centers["lon"].to_numpy()}
+    ok, area = dated["status"] == OK, dated["area_km2"]
+    dated["status"] = status_names(dated["status"], STATUSES)
+    dated["flagged_share"] = np.where(ok, (dated["flag"] != CLEAR).mean(axis=2), np.nan)
+    dated["quantile_area_ratio"] = area / dated["quantile_area_km2"]
+    dated["overlap_km2"], dated["overlaps_with"] = overlaps(
+        names, fields["lat"], fields["lon"], dated["radius_km"]
+    )
+    notes = [*notes, *_cautions(np.array(names), ok, dated["flag"])]
+    if raster.dim:
+        fields |= dated | _growth(area, raster.date_labels[raster.dim].values)
+    else:
+        fields |= {name: values[:, 0] for name, values in dated.items()}
+    sizes = np.full((3, len(names)), np.nan)
+    sizes[:, on] = np.transpose([(c.window_km, c.bandwidth_km, c.site.pixel_km) for c in cities])
+    fields |= dict(zip(("max_radius_km", "bandwidth_km", "pixel_km"), sizes, strict=True))
+    fields["featured"] = ranks = featured_ranks(prominence(dated["radius_km"]))
+    result = _labelled(fields, names, raster, notes).assign_attrs(transform=transform)
+    wanted = []
+    for number in np.flatnonzero(ranks)[np.argsort(ranks[ranks > 0])]:
+        city = cities[np.count_nonzero(on[:number])]
+        wanted.append((city.site, city.window_km, int(np.flatnonzero(ok[number])[-1])))
+    return result.assign(backdrop.pictures(raster, wanted)) if wanted else result
+
+
+def _labelled(fields: dict, names: list[str], raster: Raster, notes: list[str]) -> xr.Dataset:
+    variables = {
+        name: replace(v, dims=tuple(filter(None, (raster.dim if d == DATE else d for d in v.dims))))
+        for name, v in VARIABLES.items()
+    }
+    angles = bearings(fields["flag"].shape[-1])
+    coords = {
+        **raster.date_labels.coords,
+        "angle": xr.Variable("angle", angles, {"units": "degrees clockwise from north"}),
+        "term": np.array(["intercept", *raster.names[1:]], dtype=object),
+    }
+    result = assemble(
+        variables,
+        fields,
+        Units(("center",), xr.Dataset(coords={"center": np.array(names, dtype=object)})),
+        coords=coords,
+        notes=notes,
+        dim=raster.dim or "",
+        outcome=raster.names[0],
+        inputs=json.dumps(raster.names),
+        grid=backdrop.recorded(raster.grid),
+    )
+    result["flag"].attrs |= {"flag_values": [*range(len(FLAGS))], "flag_meanings": " ".join(FLAGS)}
+    return result
+
+
+def _growth(area: np.ndarray, dates: np.ndarray) -> dict[str, np.ndarray]:
+    def previous(values: np.ndarray) -> np.ndarray:
+        return pd.DataFrame(values.T).ffill().shift().to_numpy().T
+
+    growth = area / previous(area) - 1
+    if dates.dtype.kind != "M":
+        return {"growth": growth}
+    days = pd.DatetimeIndex(dates)
+    years = days.year + (days.day_of_year - 1) / (365 + days.is_leap_year)
+    when = np.where(np.isnan(area), np.nan, years.to_numpy())
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):  # images days apart
+        return {
+            "growth": growth,
+            "growth_per_year": (1 + growth) ** (1 / (when - previous(when))) - 1,
+        }
+
+
+def _cautions(names: np.ndarray, ok: np.ndarray, flags: np.ndarray) -> list[str]:
+    def often(flagged: np.ndarray) -> np.ndarray:
+        return names[(ok & (flagged.mean(axis=2) > _MANY_RAYS)).any(axis=1)]
+
+    notes = []
+    if len(unclear := often(flags == NO_DROP)):
+        notes.append(
+            f"Over a tenth of the rays have no clear drop for {listing(unclear, 5)}: the window "
+            "may end within the lit area (see max_radius_km), or the light fades without an edge."
+        )
+    if len(cut := often(flags > NO_DROP)):
+        notes.append(
+            "Missing data or the raster's edge cut over a tenth of the rays for "
+            f"{listing(cut, 5)}. Where the light reaches that far, the boundary stops with the data."
+        )
+    return notes

@@ -1,0 +1,216 @@
+"""What a task does with one city's window: trace the rays, judge them, and measure the result."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from distbreak.methods.contours import rays, shapes, sides, strips
+from distbreak.methods.contours.brightness import rescaled, restored
+from distbreak.methods.contours.grid import Frame, Grid, Site
+
+STATUSES = ("ok", "no data at the centre", "dark centre", "no clear boundary", "off the raster")
+OK, NO_DATA, DARK, UNCLEAR, OFF_RASTER = range(len(STATUSES))
+FLAGS = ("ok", "no_drop", "missing_data", "raster_edge")
+CLEAR, NO_DROP, MISSING, EDGE = range(len(FLAGS))
+
+_CLEAR_DROP = 9.0
+"""The squared t ratio that the best of all splits of pure noise exceeds about once in twenty."""
+_DARK_RADIANCE = 1.0
+"""In nW/cm2/sr. Unlit land reads up to about half of it."""
+_RULE_QUANTILE = 0.95
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is the same for all cities."""
+
+    angles: int
+    transform: str
+    alpha: float
+    robust: bool
+    conley_km: float | None
+
+
+@dataclass(frozen=True)
+class City:
+    site: Site
+    window_km: float
+    bandwidth_km: float
+
+    @property
+    def step_km(self) -> float:
+        return max(self.site.pixel_km, self.bandwidth_km)
+
+    @property
+    def pixels(self) -> float:
+        """How many the window holds, if it lies on the raster."""
+        return math.pi * self.window_km**2 / self.site.pixel_km2
+
+
+class Scene:
+    """A city's images on the scale of the model, and NaN outside its round window."""
+
+    def __init__(
+        self, layers: list[np.ndarray], grid: Grid, frame: Frame, city: City, request: Request
+    ):
+        self.city, self.request = city, request
+        self.images = rescaled(layers[0], request.transform)
+        self.light = self.images.reshape(len(self.images), -1)
+        self.east, self.north = (part.ravel() for part in grid.ground(city.site, frame))
+        self.within = self.east**2 + self.north**2 <= city.window_km**2
+        self.light[:, ~self.within] = np.nan
+        self.regressors = np.empty((len(self.light), len(layers) - 1, len(self.east)))
+        for number, layer in enumerate(layers[1:]):
+            self.regressors[:, number] = layer.reshape(len(layer), -1)
+            self.light[np.isnan(self.regressors[:, number])] = np.nan
+        np.nan_to_num(self.regressors, copy=False)
+
+    def trace(self, block: range) -> np.ndarray:
+        city, request = self.city, self.request
+        inside = np.flatnonzero(self.within)
+        east, north = self.east[inside], self.north[inside]
+        starts, near = strips.members(east, north, city.bandwidth_km, request.angles, block)
+        # Silverman's rule for an Epanechnikov kernel in two dimensions, on half the window.
+        local = 2.34 * city.window_km / math.sqrt(12) * (city.pixels / 2) ** (-1 / 6)
+        settings = rays.Settings(
+            request.angles,
+            city.bandwidth_km,
+            city.step_km,
+            city.site.pixel_km2,
+            max(local, 2 * city.site.pixel_km),
+            -2 * math.log(1 - math.sqrt(1 - request.alpha)),
+            request.robust,
+        )
+        light, regressors = self.light.take(inside, -1), self.regressors.take(inside, -1)
+        return rays.trace(light, regressors, east, north, starts, near, block.start, settings)
+
+
+def trace_block(
+    layers: list[np.ndarray], grid: Grid, frame: Frame, city: City, request: Request, block: range
+) -> dict[str, np.ndarray]:
+    """Some of the rays of a city that is too large for one task."""
+    return {"traced": Scene(layers, grid, frame, city, request).trace(block).ravel()}
+
+
+def estimate(
+    layers: list[np.ndarray],
+    grid: Grid,
+    frame: Frame,
+    city: City,
+    request: Request,
+    traced: np.ndarray | None = None,
+) -> dict[str, np.ndarray]:
+    """Everything about one city, with a row for each date. Rays are traced here unless given."""
+    scene = Scene(layers, grid, frame, city, request)
+    traced = scene.trace(range(request.angles)) if traced is None else traced
+    by_date = traced.reshape(request.angles, -1, rays.FINDINGS).transpose(1, 2, 0).copy()
+    spokes = shapes.Spokes(scene.east, scene.north, request.angles)
+    core = np.flatnonzero(spokes.distance <= 2 * city.site.pixel_km)
+    found = blank(len(by_date), request.angles, len(layers))
+    for date, traced in enumerate(by_date):
+        status, flags, radii = _judge(traced, scene.light[date, core], city, request.transform)
+        found["status"][date], found["flag"][date] = status, flags
+        if status == OK:
+            for name, value in _measure(scene, spokes, date, radii).items():
+                found[name][date] = value
+    return found
+
+
+def blank(dates: int, angles: int, coefficients: int) -> dict[str, np.ndarray]:
+    """Rows for dates on which nothing is known."""
+    single = (
+        "area_km2 area_lower_km2 area_upper_km2 brightness_inside brightness_inside_std_error "
+        "brightness_outside brightness_outside_std_error drop_std_error cutoff cutoff_quantile "
+        "equal_area_cutoff quantile_area_km2"
+    )
+    by_ray = "radius_km radius_lower_km radius_upper_km"
+    by_coefficient = "beta beta_std_error delta delta_std_error"
+    return {
+        "status": np.full(dates, OFF_RASTER, np.int8),
+        "flag": np.full((dates, angles), EDGE, np.int8),
+        **{name: np.full(dates, np.nan) for name in single.split()},
+        **{name: np.full((dates, angles), np.nan, np.float32) for name in by_ray.split()},
+        **{name: np.full((dates, coefficients), np.nan) for name in by_coefficient.split()},
+    }
+
+
+def _judge(
+    traced: np.ndarray, core: np.ndarray, city: City, transform: str
+) -> tuple[int, np.ndarray, np.ndarray]:
+    """A date's status, its rays' flags, and their radii with the lower and upper ends."""
+    radii = traced[[rays.RADIUS, rays.LOWER, rays.UPPER]]
+    drops = traced[rays.STRENGTH] >= _CLEAR_DROP
+    gap, end = traced[rays.GAP], traced[rays.END]
+    short = end < city.window_km - 2 * city.step_km
+    cut = short | ~np.isnan(gap)
+    flags = np.select([~np.isnan(gap), short, ~drops], [MISSING, EDGE, NO_DROP], CLEAR)
+    core = core[~np.isnan(core)]
+    if not len(core):
+        return NO_DATA, flags, radii
+    if transform == "log1p" and core.mean() < math.log1p(_DARK_RADIANCE):
+        return DARK, flags, radii
+    if not drops.any():
+        return (UNCLEAR if core.any() else DARK), flags, radii
+    # The city's own levels come from whole rays where there are enough of them.
+    whole = drops & ~cut if (drops & ~cut).mean() >= 0.1 else drops
+    inside, outside = np.median(traced[[rays.INSIDE, rays.OUTSIDE]][:, whole], axis=1)
+    if core.mean() < outside + (inside - outside) / 4:
+        return DARK, flags, radii
+    # A ray that stays as bright as the city has found, at most, an edge within it.
+    still_lit = traced[rays.OUTSIDE] > (inside + outside) / 2
+    flags[still_lit & ~cut] = NO_DROP
+    if drops.mean() < 0.1 or np.count_nonzero(drops & ~cut) < np.count_nonzero(~cut) / 2:
+        return UNCLEAR, flags, radii
+    stopped = still_lit & cut
+    radii[:2, stopped] = np.fmin(gap, end)[stopped]
+    radii[2, stopped] = city.window_km
+    return OK, flags, np.maximum(radii, city.site.pixel_km / 100)
+
+
+def _measure(scene: Scene, spokes: shapes.Spokes, date: int, radii: np.ndarray) -> dict:
+    outlines = [shapes.bridged(each) for each in radii]
+    area, lower, upper = map(shapes.area, outlines)
+    found = {"area_km2": area, "area_lower_km2": lower, "area_upper_km2": upper}
+    found |= dict(zip(("radius_km", "radius_lower_km", "radius_upper_km"), radii, strict=True))
+    beyond = spokes.distance - spokes.border(outlines[0])
+    present = ~np.isnan(scene.light[date])
+    found |= _second_step(scene, date, beyond, present)
+    ordered = np.sort(scene.light[date][present])
+    enclosed = np.count_nonzero(present & (beyond <= 0))
+    rule = ordered[math.ceil(_RULE_QUANTILE * (len(ordered) - 1))]
+    inside, transform = found["brightness_inside"], scene.request.transform
+    below = np.searchsorted(ordered, inside, "right") / len(ordered)
+    return found | {
+        "cutoff": restored(inside, transform),
+        "cutoff_quantile": np.nan if np.isnan(inside) else below,
+        "equal_area_cutoff": restored(ordered[-max(enclosed, 1)], transform),
+        "quantile_area_km2": (len(ordered) - ordered.searchsorted(rule))
+        * scene.city.site.pixel_km2,
+    }
+
+
+def _second_step(scene: Scene, date: int, beyond: np.ndarray, present: np.ndarray) -> dict:
+    city, site = scene.city, scene.city.site
+    # The paper's (n b)^(-1/2) with b = n^(-1/2), in standard deviations of a coordinate.
+    margin = city.window_km / 2 * city.pixels**-0.25
+    kept = np.flatnonzero(present & (beyond < -margin)), np.flatnonzero(present & (beyond > margin))
+    share = max(sum(map(len, kept)), 1) / np.count_nonzero(present)
+    reach = scene.request.conley_km or max(5, city.pixels**0.25) * site.pixel_km
+    down, across = (max(1, round(reach / km)) for km in (site.height_km, site.width_km))
+    image, regressors = scene.images[date], scene.regressors[date]
+    means, mean_errors = sides.regress(image, regressors[:0], kept, (down, across), share)
+    slopes, errors = means, mean_errors
+    if len(regressors):
+        slopes, errors = sides.regress(image, regressors, kept, (down, across), share)
+    return {
+        "brightness_inside": means[0, 0],
+        "brightness_inside_std_error": mean_errors[0, 0],
+        "brightness_outside": means[1, 0],
+        "brightness_outside_std_error": mean_errors[1, 0],
+        "drop_std_error": mean_errors[2, 0],
+        "beta": slopes[0],
+        "beta_std_error": errors[0],
+        "delta": slopes[2],
+        "delta_std_error": errors[2],
+    }

@@ -1,0 +1,119 @@
+"""Each city's boundary on each date, as tables and in sentences."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from distbreak.methods.contours.shapes import prominence
+from distbreak.methods.shared.reading import column, options_of, unit_table
+from distbreak.methods.shared.wording import counted, number, percent
+
+IDENTITY = ("time",)
+
+_NAMED = 3
+
+
+def stacked(result: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
+    """The result on ("center", "date") however it was cut, and its dates as text."""
+    dim = result.attrs["dim"]
+    dates = pd.Index(column(result[dim])).astype(str).tolist() if dim in result.coords else [""]
+    dated = result[[name for name in result.data_vars if not str(name).startswith("featured_")]]
+    dated = dated.rename({dim: "date"}) if dim in result.coords else dated
+    missing = [name for name in ("center", "date") if name not in dated.dims]
+    return dated.expand_dims(missing).transpose("center", "date", ...), dates
+
+
+def units(result: xr.Dataset) -> pd.DataFrame:
+    """A row for each city and date."""
+    return unit_table(result, *filter(None, [result.attrs["dim"]]))
+
+
+def breaks(result: xr.Dataset) -> pd.DataFrame:
+    """`location` is the radius of a disc of equal area, and `size` the change in brightness."""
+    table = units(result)
+    table = table[table["status"] == "ok"]
+    own = [result.attrs["dim"], "area_km2", "area_lower_km2", "area_upper_km2", "growth"]
+    return pd.DataFrame(
+        {
+            "center": table["center"],
+            "location": np.sqrt(table["area_km2"] / np.pi),
+            "size": table["brightness_outside"] - table["brightness_inside"],
+            "std_error": table["drop_std_error"],
+            **{name: table[name] for name in (*own, "flagged_share") if name in table},
+        }
+    )
+
+
+def sentences(result: xr.Dataset) -> list[str]:
+    cities, dates = stacked(result)
+    size = prominence(cities["radius_km"].values)
+    ranked = np.argsort(-size, kind="stable")[: np.count_nonzero(~np.isnan(size))]
+    if not len(ranked):
+        return ["No boundary was found.", _tested(cities, dates)]
+    found = [_size(cities.isel(center=at), dates) for at in ranked[:_NAMED]]
+    if len(size) > 1:
+        found.insert(0, f"Found a boundary for {len(ranked):,} of {len(size):,} centres.")
+    overlapping = (cities["overlap_km2"].values > 0).any(axis=1)
+    if overlapping.any():
+        at = int(np.nanargmax(np.where(overlapping, size, np.nan)))
+        others = cities["overlaps_with"].values[at, np.nanargmax(cities["overlap_km2"].values[at])]
+        found.append(
+            f"Boundaries overlap for {counted(int(overlapping.sum()), 'centre')}, so their areas "
+            f"do not add up: {cities['center'].values[at]} shares ground with {others}."
+        )
+    return [*found, _tested(cities, dates)]
+
+
+def _size(city: xr.Dataset, dates: list[str]) -> str:
+    area = city["area_km2"].values
+    first, last = np.flatnonzero(~np.isnan(area))[[0, -1]]
+    lower, upper = (number(city[f"area_{end}_km2"].values[last]) for end in ("lower", "upper"))
+    when = f" in {dates[last]}" if dates[last] else ""
+    text = (
+        f"{city['center'].item()} covers {number(area[last])} km²{when} (band {lower} to {upper})"
+    )
+    if first == last:
+        return f"{text}."
+    change = area[last] / area[first] - 1
+    return (
+        f"{text}, {percent(abs(change))} {'less' if change < 0 else 'more'} than in {dates[first]}."
+    )
+
+
+def _tested(cities: xr.Dataset, dates: list[str]) -> str:
+    options = options_of(cities)
+    windows = cities["max_radius_km"].values.ravel()
+    ends = dict.fromkeys(number(end.reduce(windows)) for end in (np.fmin, np.fmax))
+    scale = "log(1 + {})" if cities.attrs["transform"] == "log1p" else "{}"
+    return (
+        f"Searched {counted(options['angles'], 'ray')} of {' to '.join(ends)} km for a drop in "
+        f"{scale.format(cities.attrs['outcome'])} on {counted(len(dates), 'image')}; the band is "
+        f"pointwise at {percent(1 - options['alpha'])}."
+    )
+
+
+def export(result: xr.Dataset, folder: Path) -> None:
+    """Write the boundaries for a GIS, and the table of areas."""
+    from distbreak.io.spreadsheets import write_csv
+    from distbreak.methods.contours.mask import write_mask
+    from distbreak.methods.contours.vectors import write_vectors
+
+    cities, dates = stacked(result)
+    table = units(result)
+    write_vectors(cities, table.assign(date=dates * cities.sizes["center"]), Path(folder))
+    write_mask(cities, dates, Path(folder) / "mask.tif")
+    areas = [
+        "center",
+        result.attrs["dim"],
+        "status",
+        "area_km2",
+        "area_lower_km2",
+        "area_upper_km2",
+    ]
+    further = ["growth", "growth_per_year", "overlap_km2", "flagged_share"]
+    numbers = np.repeat(np.arange(cities.sizes["center"]) + 1, len(dates))
+    write_csv(
+        table.filter([*areas, *further]).assign(mask_value=numbers), Path(folder) / "areas.csv"
+    )

@@ -1,0 +1,157 @@
+"""Check the request, then choose a transform, centres and windows, and map over the cities."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from distbreak.engine.blocks import BLOCK_SECONDS
+from distbreak.engine.checkpoints import Piece
+from distbreak.errors import DistbreakError, listing
+from distbreak.methods.contours import Options, brightness, discovery, survey
+from distbreak.methods.contours.assembly import result_of
+from distbreak.methods.contours.centers import place_name, read_centers, refusal_for
+from distbreak.methods.contours.city import City, Request, blank, estimate, trace_block
+from distbreak.methods.contours.grid import Site
+from distbreak.methods.contours.raster import Raster, View
+from distbreak.methods.contours.rays import FINDINGS
+from distbreak.methods.contours.strips import REACH
+from distbreak.methods.shared.panel import outcome_name, variable_name
+from distbreak.methods.shared.plans import Plan
+
+_SORTING_SECONDS, _SCANNING_SECONDS = 15e-9, 4e-9
+"""For each pixel of a strip: once, and for each image."""
+_SAMPLED_CENTRES, _SAMPLED_PIXELS = 8, 20
+_CURE = "lower max_radius_km, or use a coarser raster"
+
+
+def plan(data: xr.Dataset, options: Options) -> Plan:
+    names = [
+        variable_name(data, n) for n in (outcome_name(data, options.outcome), *options.regressors)
+    ]
+    if repeated := {name for name in names if names.count(name) > 1}:
+        raise DistbreakError(
+            f"regressors repeat {listing(repeated)}. Name each once, and leave out the outcome."
+        )
+    raster = Raster(data, names, options.dim)
+    grid = raster.grid
+    if isinstance(options.centers, str) and options.centers == "auto":
+        tiles = discovery.tiles(raster)
+        lon, lat = grid.to_degrees(grid.height // 2, grid.width // 2)
+        _check_sizes(grid.site(lat, lon), options)
+        size = raster.bytes_for(tiles[0].frame)
+        return Plan(1, len(tiles), size, lambda: _run(raster, options, None, []), _CURE)
+    centers = read_centers(options.centers)
+    centers["on"] = grid.holds(centers["lon"].to_numpy(), centers["lat"].to_numpy())
+    if not centers["on"].any() or (options.off_raster == "refuse" and not centers["on"].all()):
+        strays = centers.loc[~centers["on"], ["name", "lat", "lon"]]
+        raise refusal_for(strays, centers["on"].any(), grid)
+    sites = [grid.site(lat, lon) for lat, lon in centers.loc[centers["on"], ["lat", "lon"]].values]
+    _check_sizes(max(sites, key=lambda site: site.pixel_km), options)
+    finest = min(sites, key=lambda site: site.pixel_km2)
+    city = _city(finest, survey.first_reach(finest), options)
+    frame = grid.frame(finest, city.window_km)
+    tasks = len(sites) * len(raster.date_blocks(frame))
+    size = raster.bytes_for(frame)
+    return Plan(len(centers), tasks, size, lambda: _run(raster, options, centers, sites), _CURE)
+
+
+def _check_sizes(site: Site, options: Options) -> None:
+    for name, pixels in (("max_radius_km", 4.0), ("bandwidth_km", 0.25)):
+        given = getattr(options, name)
+        if given != "auto" and given < pixels * site.pixel_km:
+            raise DistbreakError(
+                f"{name} = {given:g} is too small for pixels of {site.pixel_km:.3g} km. "
+                f'Give at least {1.005 * pixels * site.pixel_km:.3g}, or "auto".'
+            )
+
+
+def _city(site: Site, window_km: float, options: Options) -> City:
+    window, bandwidth = options.max_radius_km, options.bandwidth_km
+    return City(
+        site,
+        window_km if window == "auto" else float(window),
+        site.pixel_km if bandwidth == "auto" else float(bandwidth),
+    )
+
+
+def _run(
+    raster: Raster, options: Options, centers: pd.DataFrame | None, sites: list[Site]
+) -> xr.Dataset:
+    transform, notes = _transform(raster, options, sites)
+    if centers is None:
+        sites, sketches, more = discovery.discover(raster, transform, options.max_centers)
+        centers = _found_centers(sites)
+        if more:
+            notes.append(f"Only the {len(sites):,} brightest centres were kept; see max_centers.")
+    elif options.max_radius_km == "auto":
+        sketches = survey.survey(raster, sites, transform)
+    else:
+        sketches = []
+    windows = [sketch.window_km for sketch in sketches] or [math.nan] * len(sites)
+    cities = [_city(site, window, options) for site, window in zip(sites, windows, strict=True)]
+    conley_km = None if options.conley_km == "auto" else options.conley_km
+    request = Request(options.angles, transform, options.alpha, options.band == "robust", conley_km)
+    found = _estimate(raster, cities, request)
+    if not (on := np.repeat(centers["on"].to_numpy(), raster.dates)).all():
+        estimated, found = found, blank(len(on), options.angles, len(raster.names))
+        for name, values in estimated.items():
+            found[name][on] = values
+    return result_of(found, centers, cities, raster, transform, notes)
+
+
+def _transform(raster: Raster, options: Options, sites: list[Site]) -> tuple[str, list[str]]:
+    """One transform serves the whole run, so that cities compare."""
+    if options.transform != "auto":
+        return options.transform, []
+    sample = sorted(sites)[:: math.ceil(len(sites) / _SAMPLED_CENTRES) or 1]
+    frames = [raster.grid.frame(site, _SAMPLED_PIXELS * site.pixel_km) for site in sample]
+    views = [View(frame, dates, {}) for frame in frames for dates in raster.date_blocks(frame)]
+    tallies = raster.map(brightness.tally, views or discovery.tiles(raster), "reading values")
+    kind = brightness.diagnose(tallies)
+    chosen = brightness.REASONS[kind]
+    return chosen, [f'The values look like {kind}, so transform="auto" chose "{chosen}".']
+
+
+def _found_centers(sites: list[Site]) -> pd.DataFrame:
+    if not sites:
+        raise DistbreakError(
+            'centers="auto" found no bright centre in the latest images. Check the raster with '
+            "`distbreak inspect`, or list the centres."
+        )
+    rows = [(place_name(site.lat, site.lon), site.lat, site.lon, True) for site in sites]
+    return pd.DataFrame(rows, columns=["name", "lat", "lon", "on"])
+
+
+def _estimate(raster: Raster, cities: list[City], request: Request) -> Piece:
+    """A row for each city and date. The rays of large cities are traced first, block by block."""
+    views, blocks, large = [], [], []
+    for city in cities:
+        frame = raster.grid.frame(city.site, city.window_km)
+        for dates in raster.date_blocks(frame):
+            arguments: dict[str, object] = {"city": city}
+            views.append(View(frame, dates, arguments))
+            images = dates.stop - dates.start
+            split = list(_angle_blocks(city, images * len(raster.names), request.angles))
+            if len(split) > 1:
+                blocks += [View(frame, dates, {"city": city, "block": block}) for block in split]
+                large.append((arguments, request.angles * images * FINDINGS))
+    if blocks:
+        traced = raster.map(
+            trace_block, blocks, "tracing", regressors=True, apart=True, request=request
+        )
+        parts = np.split(traced["traced"], np.cumsum([size for _, size in large])[:-1])
+        for (arguments, _), part in zip(large, parts, strict=True):
+            arguments["traced"] = part
+    return raster.map(estimate, views, "estimating", regressors=True, request=request)
+
+
+def _angle_blocks(city: City, images: int, angles: int) -> Iterator[range]:
+    """Runs of rays that each take a fraction of a second."""
+    width = 2 * min(REACH * city.bandwidth_km, city.window_km)
+    pixels = width * city.window_km / city.site.pixel_km2
+    seconds = pixels * (_SORTING_SECONDS + images * _SCANNING_SECONDS)
+    step = max(1, int(BLOCK_SECONDS / 4 / seconds))
+    return (range(start, min(start + step, angles)) for start in range(0, angles, step))

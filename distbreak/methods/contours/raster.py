@@ -1,0 +1,204 @@
+"""A Dataset seen as dated images on one grid, and functions mapped over windows of them."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from distbreak.engine.blocks import BLOCK_BYTES
+from distbreak.engine.checkpoints import Piece
+from distbreak.engine.mapping import Task, map_reduce
+from distbreak.errors import DistbreakError, listing
+from distbreak.methods.contours.grid import Frame, Grid
+from distbreak.methods.shared.panel import numeric_variable
+from distbreak.methods.shared.units import Units
+
+_AXES = (("y", "lat", "latitude"), ("x", "lon", "long", "longitude"))
+_NEIGHBOURHOOD, _MOST_NEIGHBOURS = 256, 16
+"""The side in pixels of the squares whose cities share a task, and how many may."""
+
+
+class View(NamedTuple):
+    """What one call of a function looks at, and its further arguments."""
+
+    frame: Frame
+    dates: slice
+    arguments: Mapping[str, Any]
+
+
+class Raster:
+    """The variables `names` of `data`, the outcome first: checked, but not yet read."""
+
+    def __init__(self, data: xr.Dataset, names: Sequence[str], dim: str | None = None):
+        self.names = list(names)
+        outcome = numeric_variable(data, names[0])
+        y, x = (_axis(outcome, known, names[0]) for known in _AXES)
+        self.grid = Grid(_crs(data), *_spacing(data, x), *_spacing(data, y))
+        self.dim = _date_dim(data, outcome, {y, x}, dim)
+        """The dimension of a stack's dates; None for a single image."""
+        self.dates = data.sizes[self.dim] if self.dim else 1
+        self.date_labels = Units.of(data, [self.dim] if self.dim else []).coords
+        self._layers = [self._layer(data, name, y, x) for name in names]
+
+    def _layer(self, data: xr.Dataset, name: str, y: str, x: str) -> xr.Variable:
+        variable = numeric_variable(data, name)
+        extra = [dim for dim in variable.dims if dim not in (self.dim, y, x)]
+        if not {y, x} <= set(variable.dims) or any(data.sizes[dim] > 1 for dim in extra):
+            raise DistbreakError(
+                f"Variable {name!r} lies on {listing(variable.dims)}, not on the outcome's grid. "
+                "A regressor is one image, or one for each date."
+            )
+        if variable.chunks is None and not variable._in_memory:
+            variable = variable.chunk({d: 1024 if d in (y, x) else 1 for d in variable.dims})
+        variable = variable.isel(dict.fromkeys(extra, 0)).transpose(..., y, x)
+        return xr.Variable(("date", "y", "x")[-variable.ndim :], variable.data)
+
+    def date_blocks(self, frame: Frame) -> list[slice]:
+        """Runs of dates whose images of `frame` fill a task."""
+        step = max(1, BLOCK_BYTES // (8 * len(self.names) * max(frame.pixels, 1)))
+        return [slice(at, min(at + step, self.dates)) for at in range(0, self.dates, step)]
+
+    def bytes_for(self, frame: Frame) -> int:
+        """Roughly what a task holds: its images, their chunks, and geometry for each pixel."""
+        dates = self.date_blocks(frame)[0].stop
+        return 8 * frame.pixels * (24 + 4 * dates * len(self.names))
+
+    def map(
+        self,
+        function: Callable[..., Piece],
+        views: Sequence[View],
+        stage: str,
+        *,
+        regressors: bool = False,
+        apart: bool = False,
+        checkpoint: bool = True,
+        **shared: Any,
+    ) -> Piece:
+        """Call `function(layers, grid, frame, ...)` for each view, and join its rows in order.
+
+        Each layer is float64 on (dates, rows, columns), with NaN where a value is missing. Unless
+        `apart`, close neighbours share a task, so that the chunks under them are read once.
+        """
+        layers = self._layers if regressors else self._layers[:1]
+        data = {f"{number}": layer for number, layer in enumerate(layers)}
+        if any(view.frame.wrapped.stop for view in views):
+            for number, layer in enumerate(layers):
+                data[f"{number} wrapped"] = xr.Variable((*layer.dims[:-1], "wrapped"), layer.data)
+        groups = [[n] for n in range(len(views))] if apart else _neighbours(views, len(layers))
+        tasks = [_task([views[number] for number in group]) for group in groups]
+        shared = {**shared, "on_layers": function, "grid": self.grid}
+        found = map_reduce(_apply, data, tasks, shared=shared, stage=stage, checkpoint=checkpoint)
+        owners = np.repeat(np.concatenate(groups), found.pop("rows"))
+        if (np.diff(owners) >= 0).all():
+            return found
+        order = np.argsort(owners, kind="stable")
+        return {name: found.pop(name)[order] for name in list(found)}
+
+
+def _neighbours(views: Sequence[View], layers: int) -> list[list[int]]:
+    """Numbers of views, in groups that show the same dates of one neighbourhood."""
+    groups: dict[Any, list[int]] = defaultdict(list)
+    for number, ((rows, columns, wrapped), dates, _) in enumerate(views):
+        height, width = (part.stop - part.start + _NEIGHBOURHOOD for part in (rows, columns))
+        alone = (
+            wrapped.stop or 4 * height * width * (dates.stop - dates.start) * layers > BLOCK_BYTES
+        )
+        square = ((part.start + part.stop) // 2 // _NEIGHBOURHOOD for part in (rows, columns))
+        groups[number if alone else (*square, dates.start, dates.stop)].append(number)
+    step = _MOST_NEIGHBOURS
+    return [group[at : at + step] for group in groups.values() for at in range(0, len(group), step)]
+
+
+def _task(views: list[View]) -> Task:
+    rows, columns, wrapped = (
+        slice(min(part.start for part in parts), max(part.stop for part in parts))
+        for parts in zip(*(view.frame for view in views), strict=True)
+    )
+    return Task(
+        {"date": views[0].dates, "y": rows, "x": columns, "wrapped": wrapped},
+        {"read": Frame(rows, columns), "wanted": [(view.frame, view.arguments) for view in views]},
+    )
+
+
+def _apply(
+    arrays: dict[str, np.ndarray],
+    read: Frame,
+    wanted: list[tuple[Frame, Mapping[str, Any]]],
+    on_layers: Callable[..., Piece],
+    **shared: Any,
+) -> Piece:
+    pieces = []
+    for frame, arguments in wanted:
+        layers = []
+        for name in sorted(filter(str.isdigit, arrays), key=int):
+            parts = [arrays[name][..., *frame.within(read)]]
+            parts += [arrays[f"{name} wrapped"]] if frame.wrapped.stop else []
+            layer = np.ascontiguousarray(np.concatenate(parts, axis=-1, dtype=float))
+            layer[np.isinf(layer)] = np.nan
+            layers.append(layer if layer.ndim == 3 else layer[None])
+        pieces.append(on_layers(layers, frame=frame, **arguments, **shared))
+    joined = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+    return {**joined, "rows": np.array([len(next(iter(piece.values()))) for piece in pieces])}
+
+
+def _axis(outcome: xr.Variable, known: tuple[str, ...], name: str) -> str:
+    for dim in map(str, outcome.dims):
+        if dim.lower() in known:
+            return dim
+    raise DistbreakError(
+        f"contours needs a raster, with dimensions y and x (or lat and lon), but {name!r} lies on "
+        f"{listing(outcome.dims) or 'none'}. Open the images with open_raster."
+    )
+
+
+def _crs(data: xr.Dataset) -> str:
+    marks = [variable.attrs for variable in data.variables.values() if not variable.ndim]
+    found = [attrs[key] for attrs in marks for key in ("crs_wkt", "spatial_ref") if key in attrs]
+    try:
+        if found and ((crs := CRS.from_user_input(found[0])).is_geographic or crs.is_projected):
+            return str(found[0])
+    except CRSError:
+        pass
+    raise DistbreakError(
+        "The raster has no georeferencing (no CRS on the Earth), so kilometres cannot be measured. "
+        "Use a georeferenced file; or, if its coordinates are right, name their CRS with "
+        "open_raster's crs, such as crs='EPSG:4326'."
+    )
+
+
+def _spacing(data: xr.Dataset, dim: str) -> tuple[float, float, int]:
+    count = data.sizes[dim]
+    if dim in data.coords and count > 1 and data[dim].dtype.kind in "fiu":
+        places = data[dim].values.astype(float)
+        step = (places[-1] - places[0]) / (count - 1)
+        if np.abs(places - places[0] - step * np.arange(count)).max() < 0.05 * abs(step):
+            return float(places[0]), float(step), count
+    raise DistbreakError(
+        f"The raster's {dim!r} has no evenly spaced coordinates, as on a rotated or irregular "
+        "grid. Resample it to a regular one, for example with rioxarray's reproject."
+    )
+
+
+def _date_dim(data: xr.Dataset, outcome: xr.Variable, axes: set[str], dim: Any) -> str | None:
+    further = [str(d) for d in outcome.dims if d not in axes]
+    stacked = [d for d in further if data.sizes[d] != 1 or d in (dim, "time")]
+    if len(stacked) > 1 or (dim is not None and stacked != [dim]):
+        raise DistbreakError(
+            "contours takes one image or one stack of them, but besides its grid the outcome lies "
+            f"on {listing(further) or 'nothing'}. Select one place along all but the dates"
+            f"{'' if dim is None else f', and let dim name those, not {dim!r}'}."
+        )
+    if not stacked:
+        return None
+    labels = pd.Index(data[stacked[0]].values)
+    if labels.dtype.kind in "Mfiu" and not labels.is_monotonic_increasing:
+        raise DistbreakError(
+            f"The images are not in order of {stacked[0]!r}, so growth would be wrong. "
+            f"Sort them with data.sortby({stacked[0]!r})."
+        )
+    return stacked[0]

@@ -1,0 +1,59 @@
+"""Star-shaped polygons, given by their radii at equally spaced bearings."""
+
+import math
+
+import numpy as np
+
+
+def bearings(angles: int) -> np.ndarray:
+    """Degrees clockwise from north."""
+    return 360 * np.arange(angles) / angles
+
+
+def bridged(radii: np.ndarray) -> np.ndarray:
+    """One boundary's radii, with the missing ones interpolated between their neighbours."""
+    known = np.flatnonzero(~np.isnan(radii))
+    if len(known) in (0, len(radii)):
+        return radii
+    return np.interp(np.arange(len(radii)), known, radii[known], period=len(radii))
+
+
+def area(radii: np.ndarray) -> float:
+    """In an equidistant projection, which overstates a disc of radius 300 km by 0.02%."""
+    wedges = radii[1:] @ radii[:-1] + radii[0] * radii[-1]
+    return float(wedges * math.sin(math.tau / len(radii)) / 2)
+
+
+def prominence(radii: np.ndarray) -> np.ndarray:
+    """For each centre of (centre, date, angle), the lower quartile of its latest boundary's radii.
+
+    By area a suburb would outrank its city, whose lights its rays take in.
+    """
+    known = ~np.isnan(np.fmax.reduce(radii, axis=2))
+    latest = radii[np.arange(len(radii)), -1 - known[:, ::-1].argmax(axis=1)]
+    return np.sort(latest)[np.arange(len(radii)), np.count_nonzero(latest > 0, axis=1) // 4]
+
+
+def corners(radii: np.ndarray, turned: float = 0.0) -> np.ndarray:
+    """Kilometres east and north of the centre, one row a corner."""
+    radians = np.radians(bearings(len(radii)) + turned)
+    return np.column_stack([radii * np.sin(radians), radii * np.cos(radians)])
+
+
+class Spokes:
+    """Where some points lie among the rays, to be asked about any number of boundaries."""
+
+    def __init__(self, east: np.ndarray, north: np.ndarray, angles: int):
+        step = math.tau / angles
+        place = np.arctan2(east, north) / step
+        before = np.floor(place)
+        past = ((place - before) * step).astype(np.float32)  # fast sines, and precise enough
+        self._before = before.astype(np.intp) % angles
+        self._shares = np.sin([step - past, past]).astype(float) / math.sin(step)
+        self.distance = np.sqrt(east * east + north * north)
+
+    def border(self, radii: np.ndarray) -> np.ndarray:
+        """The distance from the centre to the polygon's edge, in the direction of each point."""
+        inverse = 1 / np.append(radii, radii[0])
+        left, right = inverse[:-1].take(self._before), inverse[1:].take(self._before)
+        return 1 / (self._shares[0] * left + self._shares[1] * right)
