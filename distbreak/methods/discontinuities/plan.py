@@ -1,0 +1,109 @@
+"""Check the request, search every unit, and say what calls for caution."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from distbreak.errors import DistbreakError, listing
+from distbreak.methods.discontinuities import ORDERS, POINT, Options
+from distbreak.methods.discontinuities.kernel import NO_CANDIDATES, OK, STATUSES, search_units
+from distbreak.methods.discontinuities.smooth import choices
+from distbreak.methods.discontinuities.variables import VARIABLES
+from distbreak.methods.shared.multiplicity import sidak
+from distbreak.methods.shared.panel import Panel, outcome_name
+from distbreak.methods.shared.plans import Plan
+from distbreak.methods.shared.results import assemble, status_names, with_observations
+from distbreak.methods.shared.wording import counted
+
+_FEW_OBSERVATIONS = 5
+_VARIANCE_LEVEL = 0.01
+_TOP_BY_CHANCE = 0.05
+"""At most this share of units choose the most flexible smooth part without needing it."""
+
+
+def plan(data: xr.Dataset, options: Options) -> Plan:
+    names = [outcome_name(data, options.outcome), options.running, *options.regressors]
+    panel = Panel(data, names, options.dim, options.seed)
+    if repeated := {name for name in panel.names if panel.names.count(name) > 1}:
+        raise DistbreakError(
+            f"{listing(sorted(repeated))} is named twice among the outcome, the running variable "
+            "and the regressors. Name each once; the smooth part already holds the running one."
+        )
+    smooths, kinds = choices(options, panel.length, panel.length), len(options.orders)
+    fits = len(smooths) + options.bootstrap / 20
+    arrays = 4 * (smooths[0].terms + len(options.regressors)) + 16 * kinds + 16
+    blocks = panel.split(fits * (1e-3 + 5e-7 * kinds * panel.length), 8 * arrays * panel.length)
+
+    def run() -> xr.Dataset:
+        found = blocks.map(search_units, shared={"options": options})
+        notes = list(_cautions(found, options))
+        fields = {name: found[name] for name in found if name in VARIABLES}
+        fields["status"] = status_names(found["status"], STATUSES)
+        for name in ("break_kind", "step_kind"):
+            fields[name] = np.array(list(ORDERS), dtype=object)[found[name] - POINT]
+        fields["adjusted_p_value"] = sidak(found["p_value"])
+        fields["sup_p_value"] = np.fmin.reduce(fields["adjusted_p_value"])
+        result = assemble(VARIABLES, fields, panel.units, notes=notes, running=panel.names[1])
+        return with_observations(result, panel, -found["p_value"])
+
+    cure = "use fewer kinds, regressors or knots, or fewer observations in a unit"
+    return Plan(len(panel.units), len(blocks), blocks.bytes_per_task, run, cure)
+
+
+def _cautions(found: dict[str, np.ndarray], options: Options) -> Iterator[str]:
+    units = np.count_nonzero(found["status"] == OK)
+
+    def where(flags: np.ndarray) -> str:
+        return f" in {counted(int(flags.sum()), 'unit')}" if len(flags) > 1 else ""
+
+    def beyond_chance(flags: np.ndarray, rate: float) -> bool:
+        return bool(flags.sum() > rate * units + 3 * np.sqrt(rate * units))
+
+    if beyond_chance(uneven := found["variance_p_value"] < _VARIANCE_LEVEL, _VARIANCE_LEVEL):
+        cure = 'Use variance="weighted".'
+        if options.variance == "weighted":
+            cure = "The weights do not even it out; transform the outcome or narrow the data."
+        yield (
+            f"The noise changes with {options.running}{where(uneven)}, so false breaks are likelier "
+            f"than stated. {cure}"
+        )
+    if uncovered := np.count_nonzero(~found["break_guaranteed"]):
+        yield (
+            f"The guarantee on false discoveries does not cover {counted(uncovered, 'break')}: "
+            "several kinks or higher breaks in one segment, or a mix of kinds. Separate them with "
+            "partition."
+        )
+    if slight := np.count_nonzero(found["break_n_obs"] < _FEW_OBSERVATIONS):
+        yield (
+            f"Fewer than {_FEW_OBSERVATIONS} observations carry {counted(slight, 'break')}, which "
+            "outliers could explain. Raise min_obs to leave such places out."
+        )
+    if (missed := found["incomplete"]).any():
+        cures = 'algorithm="guarded", ' * (options.algorithm == "paper")
+        yield (
+            f"The search ended{where(missed)} with a candidate left that is too strong for chance, "
+            f"so breaks may be missing. Try {cures}more max_steps or a more flexible smooth part."
+        )
+    if beyond_chance(stiff := found["stiff"], _TOP_BY_CHANCE):
+        cure = 'basis="spline"' if options.basis == "polynomial" else "more knots"
+        yield (
+            f"Cross-validation chose the most flexible smooth part on offer{where(stiff)}. If even "
+            f"that is too stiff, curvature passes for breaks; check with {cure}."
+        )
+    if (skipped := found["skipped"]).any():
+        yield (
+            f"A segment of the partition was not searched{where(skipped)}: it has too few "
+            "observations, no variation or no candidates."
+        )
+    if (pointless := found["no_points"]).any():
+        yield (
+            f"No point could be sought{where(pointless)}: no candidate value of {options.running} "
+            "is repeated often enough. Give bin_width, or a wider one, to seek points in bins."
+        )
+    if (empty := found["status"] == NO_CANDIDATES).any():
+        yield (
+            f"No candidate break is left{where(empty)}. Check within, "
+            f"candidates and min_obs against the data, and that {options.running} has more "
+            "distinct values than the smooth part has terms."
+        )

@@ -1,0 +1,147 @@
+"""One unit's observations in order of the running variable, and where a break may lie."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distbreak.methods.discontinuities import POINT, Options
+from distbreak.methods.discontinuities.columns import Columns, column_values
+
+_MOST_ON_PATH = {1: 5000, 2: 1000, 3: 300}
+"""By order. Closer columns agree to rounding error, and the test rests on their differences."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    y: np.ndarray
+    x: np.ndarray
+    regressors: np.ndarray
+    """Variables by rows. They and the outcome are centred."""
+    root_weight: np.ndarray
+    grid: np.ndarray
+    """The distinct values of x, and any listed candidates."""
+    group: np.ndarray
+    """Each observation's place on the grid."""
+    distinct: np.ndarray
+    weighted: bool = False
+
+    @classmethod
+    def of(cls, values: np.ndarray, candidates: list[float] | None) -> "Sample":
+        """From the outcome, the running variable and the regressors, sorted by the second."""
+        x = values[1]
+        starts = np.concatenate([[True], x[1:] > x[:-1]])
+        grid = distinct = x if starts.all() else x[starts]
+        group = np.cumsum(starts) - 1
+        if candidates:
+            listed = _as_stored(candidates, distinct)
+            grid = np.union1d(distinct, listed[(listed > x[0]) & (listed < x[-1])])
+            group = np.searchsorted(grid, x)
+        regressors = values[2:][np.ptp(values[2:], axis=1) > 0]
+        regressors -= regressors.mean(axis=1, keepdims=True)
+        y = values[0] - values[0].mean()
+        return cls(y, x, regressors, np.ones(len(x)), grid, group, distinct)
+
+    def with_variance(self, variance: np.ndarray) -> "Sample":
+        weight = 1 / variance
+        return replace(self, root_weight=np.sqrt(weight / weight.mean()), weighted=True)
+
+    def on_grid(self, rows: np.ndarray) -> np.ndarray:
+        """Weighted sums over the observations at each grid value, for each row."""
+        if len(self.distinct) == len(self.x) == len(self.grid):
+            return rows * self.root_weight if self.weighted else rows
+        sums = [np.bincount(self.group, row * self.root_weight, len(self.grid)) for row in rows]
+        return np.array(sums)
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The columns of the design. Arrays hold a value for each."""
+
+    columns: Columns
+    location: np.ndarray
+    support: np.ndarray
+    """Observations at a point, or on the smaller side of another break."""
+    allowed: np.ndarray
+    on_path: np.ndarray
+
+    @classmethod
+    def of(cls, sample: Sample, options: Options) -> "Candidates":
+        grid, n = sample.grid, len(sample.x)
+        below = np.concatenate([[0], np.cumsum(np.bincount(sample.group, minlength=len(grid)))])
+        listed = _as_stored(options.candidates or [], sample.distinct)
+        stops, parts = np.zeros(0, dtype=np.int64), []
+        for order in options.orders:
+            if order == POINT:
+                location, stops = _points(grid, options.bin_width)
+                support, wanted = below[stops] - below[:-1], bin_edges(listed, options.bin_width)
+            else:
+                above = n - (below[1:] if order else below[:-1])
+                location, support, wanted = grid, np.minimum(below[:-1], above), listed
+            allowed = support >= max(options.min_obs, 2 if order == POINT else 1)
+            if options.candidates:
+                allowed &= np.isin(location, wanted)
+            if options.within:
+                low, high = _as_stored(options.within, sample.distinct)
+                allowed &= (low <= location) & (location <= high)
+            parts.append((location, support, allowed, _thinned(allowed, order)))
+        orders = np.array(options.orders)
+        columns = Columns(grid, orders, np.full(len(orders), sample.group[n // 2]), stops)
+        return cls(columns, *map(np.concatenate, zip(*parts, strict=True)))
+
+    def for_degree(self, degree: int) -> "Candidates":
+        """A column may be mirrored only if the smooth part spans the difference."""
+        pivots = np.where(self.columns.orders <= degree, self.columns.pivots, 0)
+        return replace(self, columns=self.columns._replace(pivots=pivots))
+
+    def order(self, column: np.ndarray) -> np.ndarray:
+        return self.columns.orders[column // len(self.columns.grid)]
+
+    def rows(self, sample: Sample, members: np.ndarray) -> list[np.ndarray]:
+        """Some columns in full, weighted."""
+        return [column_values(self.columns, j)[sample.group] * sample.root_weight for j in members]
+
+    def between_neighbours(self, column: int, others: np.ndarray) -> slice:
+        """The columns of the same kind up to the next of `others` on either side."""
+        size = len(self.columns.grid)
+        first = column // size * size
+        start = others[others < column].max(initial=first - 1) + 1
+        return slice(start, others[others > column].min(initial=first + size))
+
+
+def _as_stored(values: list[float], distinct: np.ndarray) -> np.ndarray:
+    """The user's numbers as the data hold them: 0.7 is 0.69999999 after single precision."""
+    exact = np.array(values, dtype=float)
+    single = _single(exact)
+    return np.where(np.isin(single, distinct) & ~np.isin(exact, distinct), single, exact)
+
+
+def _single(values: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return values.astype(np.float32).astype(float)
+
+
+def bin_edges(values: np.ndarray, width: float | None) -> np.ndarray:
+    """The lower edge of each value's bin. A value within rounding of an edge lies on it."""
+    if width is None:
+        return values
+    nearest = np.round(values / width)
+    edge = nearest * width
+    on_edge = (np.abs(values - edge) <= 1e-15 * np.abs(edge)) | (_single(edge) == values)
+    bins = np.where(on_edge, nearest, np.floor(values / width))
+    return bins / (1 / width) if (1 / width).is_integer() else bins * width  # 0.3, not 0.30..04
+
+
+def _points(grid: np.ndarray, width: float | None) -> tuple[np.ndarray, np.ndarray]:
+    """Locations and stops of the points. A bin belongs to its first value; others cover nothing."""
+    location, stops = bin_edges(grid, width), np.arange(len(grid))
+    firsts = np.flatnonzero(np.diff(location, prepend=-np.inf))
+    stops[firsts] = np.append(firsts[1:], len(grid))
+    return location, stops
+
+
+def _thinned(allowed: np.ndarray, order: int) -> np.ndarray:
+    if order not in _MOST_ON_PATH:
+        return allowed
+    places, kept = np.flatnonzero(allowed), np.zeros_like(allowed)
+    kept[places[:: len(places) // (_MOST_ON_PATH[order] + 1) + 1]] = True
+    return kept

@@ -1,0 +1,112 @@
+"""Curves with points and kinks at known places, after the examples of Backus and Peng (2019)."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from distbreak.errors import DistbreakError
+from distbreak.simulate.streams import lazy_panel
+
+_ROUND_PRICES = np.arange(100.0, 501.0, 100.0)
+
+
+def kinked_curve(
+    *,
+    units: int = 1,
+    length: int = 2000,
+    locations: float | Sequence[float] = 0.4,
+    sizes: float | Sequence[float] = 10.0,
+    curvature: float = -2.0,
+    noise: float = 0.25,
+    seed: int = 0,
+    chunk: int | None = None,
+) -> xr.Dataset:
+    """y = curvature x^2 + normal noise, for x uniform on (0, 1), with kinks.
+
+    The slope changes by `sizes` at `locations`, which `true_size` and `true_location` repeat.
+    """
+    places, changes = _numbers("locations", locations), _numbers("sizes", sizes)
+    if not ((places > 0) & (places < 1)).all():
+        raise DistbreakError(f"locations must lie between 0 and 1, as x does, not {locations!r}.")
+    if len(changes) not in (1, len(places)):
+        raise DistbreakError("Give one of sizes for each of locations, or one for all.")
+    changes = np.resize(changes, len(places))
+    draw = partial(
+        _kinked, length, places, changes, _number("curvature", curvature), _spread(noise)
+    )
+    panel = lazy_panel(
+        draw, ("y", "x"), units=units, length=length, seed=seed, chunk=chunk, dim="observation"
+    )
+    return _with_truth(panel, places, changes)
+
+
+def round_prices(
+    *,
+    units: int = 1,
+    length: int = 5000,
+    size: float = -5.0,
+    noise: float = 8.0,
+    seed: int = 0,
+    chunk: int | None = None,
+) -> xr.Dataset:
+    """Listings whose first `offer`, in percent of the `price`, differs by `size` at 100 to 500.
+
+    Prices run from 50 to 550. A fifth are round hundreds and more are multiples of ten or end in
+    .99, but only the hundreds move the offer. `true_location` and `true_size` list them.
+    """
+    size = _number("size", size)
+    draw = partial(_listings, length, size, _spread(noise))
+    panel = lazy_panel(
+        draw, ("offer", "price"), units=units, length=length, seed=seed, chunk=chunk, dim="listing"
+    )
+    return _with_truth(panel, _ROUND_PRICES, np.full(len(_ROUND_PRICES), size))
+
+
+def _kinked(
+    length: int,
+    places: np.ndarray,
+    changes: np.ndarray,
+    curvature: float,
+    noise: float,
+    rng: np.random.Generator,
+    unit: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    x = rng.random(length)
+    kinks = np.maximum(x[:, None] - places, 0) * changes
+    return curvature * x**2 + kinks.sum(axis=1) + rng.normal(0, noise, length), x
+
+
+def _listings(
+    length: int, size: float, noise: float, rng: np.random.Generator, unit: int
+) -> tuple[np.ndarray, np.ndarray]:
+    worth = rng.uniform(50.5, 549.5, length)
+    habits = [worth.round(-2), worth.round(-1), worth.round() - 0.01, worth.round()]
+    price = np.choose(rng.choice(4, length, p=[0.2, 0.3, 0.2, 0.3]), habits)
+    share = 58 + 14 * (1 - price / 600) ** 2 + size * np.isin(price, _ROUND_PRICES)
+    return share + rng.normal(0, noise, length), price
+
+
+def _with_truth(panel: xr.Dataset, places: np.ndarray, sizes: np.ndarray) -> xr.Dataset:
+    real = sizes != 0
+    return panel.assign(true_location=("planted", places[real]), true_size=("planted", sizes[real]))
+
+
+def _numbers(name: str, values: Any) -> np.ndarray:
+    listed = values if isinstance(values, list | tuple | np.ndarray) else [values]
+    return np.array([_number(name, value) for value in listed])
+
+
+def _number(name: str, value: Any) -> float:
+    real = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+    if not real or not np.isfinite(value):
+        raise DistbreakError(f"{name} needs a finite number, not {value!r}.")
+    return float(value)
+
+
+def _spread(noise: float) -> float:
+    if _number("noise", noise) < 0:
+        raise DistbreakError(f"noise is a standard deviation. Give 0 or more, not {noise!r}.")
+    return noise
