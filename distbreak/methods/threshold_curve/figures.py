@@ -34,7 +34,7 @@ def overview(figure: Figure, result: xr.Dataset) -> None:
             literal(", ".join(map(str, row)))[:24] for row in table[label_columns(result)].values
         ]
         axes.set_xticks(ranks + 1, names, rotation=45, ha="right", rotation_mode="anchor")
-    axes.legend()
+    axes.legend(loc="upper left")
     label(axes, "unit, by threshold", f"threshold in {options['running']}")
 
 

@@ -70,7 +70,7 @@ def _moving(table: pd.DataFrame, options: dict[str, Any], estimated: int) -> str
     curve = table.groupby(AT)["location"].median()
     subject = f"median threshold of {counted(estimated, 'unit')}" if estimated > 1 else "threshold"
     first, last, least, most = _apart(curve.iloc[0], curve.iloc[-1], curve.min(), curve.max())
-    start, end = _apart(curve.index[0], curve.index[-1])
+    start, end = (f"{point:.8g}" for point in curve.index[[0, -1]])
     text = f"The {subject} is at {options['running']} = {first} where {options['moderator']} is"
     if len(curve) == 1:
         return f"{text} {start}."
