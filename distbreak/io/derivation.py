@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-import dask.array
 import numpy as np
 import xarray as xr
 
@@ -12,6 +11,7 @@ from distbreak.errors import DistbreakError
 from distbreak.io import layout
 from distbreak.io.expressions import Expression, kind_of, parse
 from distbreak.io.functions import is_missing
+from distbreak.io.ragged import Rows
 
 _DERIVED = "expression"
 """The attribute that marks a derived variable, and holds its definition."""
@@ -177,45 +177,11 @@ def _whole_along(variable: xr.Variable, dim: str) -> xr.Variable:
 
 class _Ragged:
     def __init__(self, data: xr.Dataset):
-        self.sources = _sources(data)
-        self.unit_dim, self.dim = data[layout.ROW_SIZE].dims[0], layout.observation_dim(data)
-        lengths = data[layout.ROW_SIZE].values
-        self.chunks = None
-        self.unit: Any = None
-        if (sizes := self.sources[0].chunksizes.get(layout.ROW)) is None:
-            self.unit = np.repeat(np.arange(len(lengths)), lengths)
-            return
-        # Move each edge between chunks on to the end of a unit.
-        ends = np.cumsum(lengths)
-        last_units = np.unique(np.searchsorted(ends, np.cumsum(sizes)))
-        self.chunks = tuple(np.diff(ends[last_units], prepend=0).tolist())
-        by_unit = tuple(np.diff(last_units, prepend=-1).tolist())
-        numbered = np.column_stack([np.arange(len(lengths)), lengths])[: sum(by_unit)]
-        self.unit = dask.array.from_array(numbered, chunks=(by_unit, 2)).map_blocks(
-            _repeated, drop_axis=1, chunks=(self.chunks,), meta=np.empty(0, np.int64)
-        )
+        self.sources, self.rows = _sources(data), Rows(data)
 
     def compute(self, expression: Expression, data: xr.Dataset) -> xr.Variable:
-        inputs = [self._by_row(data, name) for name in expression.variables]
+        inputs = [self.rows.spread(data.variables[name]) for name in expression.variables]
         if not _needs_rows(expression):
             return _mapped(partial(_elementwise, expression), inputs, float)
-        rows = [xr.Variable(layout.ROW, self.unit), self._chunked(_observed(self.sources))]
-        return _mapped(partial(_on_rows, expression), [*rows, *inputs], float)
-
-    def _chunked(self, variable: xr.Variable) -> xr.Variable:
-        return variable.chunk({layout.ROW: self.chunks}) if self.chunks else variable.compute()
-
-    def _by_row(self, data: xr.Dataset, name: str) -> xr.Variable:
-        variable = data.variables[name].to_base_variable()
-        if layout.ROW in variable.dims:
-            return self._chunked(variable)
-        if variable.dims == (self.dim,):
-            places = self._chunked(data[layout.POSITION].variable)
-        else:
-            places = xr.Variable(layout.ROW, self.unit)
-        labels = np.atleast_1d(variable.values)
-        return _mapped(partial(labels.take, mode="clip"), [places], labels.dtype)
-
-
-def _repeated(numbers_and_lengths: np.ndarray) -> np.ndarray:
-    return np.repeat(*numbers_and_lengths.T)
+        observed = self.rows.spread(_observed(self.sources))
+        return _mapped(partial(_on_rows, expression), [self.rows.unit, observed, *inputs], float)

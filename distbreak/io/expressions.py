@@ -84,7 +84,7 @@ class Expression:
 def _usable(values: Any, kind: Kind) -> np.ndarray:
     """Numbers as float64 without infinities, and text with "" for missing."""
     if kind == "date":
-        return np.asarray(values)
+        return np.asarray(values).astype("datetime64[us]")  # nanoseconds end in 2262
     if kind == "text":
         text = np.asarray(values, dtype=object)
         return np.where((text != text) | np.equal(text, None), "", text)  # type: ignore[call-overload]

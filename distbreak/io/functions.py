@@ -28,7 +28,9 @@ class Function:
 
 def is_missing(x: np.ndarray) -> np.ndarray:
     x = np.asarray(x)
-    return (x == "") if x.dtype.kind in "OUT" else ~np.isfinite(x)
+    if x.dtype.kind in "OSUT":
+        return (x == (b"" if x.dtype.kind == "S" else "")) | pd.isna(x)
+    return ~np.isfinite(x)
 
 
 def _compare(test: np.ufunc, left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -1,23 +1,130 @@
-"""From files to a Dataset."""
+"""From what the user names to a Dataset whose chunks each worker can read by itself."""
 
+import json
+import os
+from collections.abc import Iterator
+from datetime import date
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 import xarray as xr
+import xxhash
 
-from distbreak.io.frames import as_dataset
-from distbreak.io.paths import expand, is_zarr
-from distbreak.io.tables import TableOptions
+from distbreak.errors import DistbreakError
+from distbreak.io import layout, paths, staging
+from distbreak.io.frames import from_frame
+from distbreak.io.tables import TableOptions, formats
+from distbreak.io.tables.batches import Batches, fixed_part, with_key_names
+from distbreak.io.tables.building import Builder
+from distbreak.io.tables.reading import Reading
+from distbreak.io.tables.rows import Index, to_dataset, write_tables
+
+TINY_BYTES = 2**20
+"""Rows up to this size stay in memory, and travel with their tasks."""
+_ROWS = "rows.arrow"
+
+
+class Files:
+    """The files of one table."""
+
+    def __init__(self, path: paths.Paths):
+        self.files = paths.expand(path)
+        named = [path] if isinstance(path, str | os.PathLike) else path
+        self.patterns = [paths.absolute(each) for each in named]
+        self.stamp = paths.stamp(self.files)
+        self.hold_arrays = formats.holds_arrays(self.files[0])
+
+    def completed(self, options: TableOptions) -> TableOptions:
+        if not self.hold_arrays:
+            return with_key_names(options)
+        from distbreak.io.tables import arrays
+
+        data, applied = arrays.open_arrays(self.files[0])
+        # What `ingest` did is done: a filter on a column that it left out could not run again.
+        done = [name for name, value in applied.items() if getattr(options, name, None) == value]
+        fresh = options.model_dump(exclude=set(done) - {"unit", "time"})
+        return arrays.with_own_keys(options.model_construct(**fresh), data)
+
+    def tables(self, reading: Reading) -> Iterator[pa.Table]:
+        batches = Batches(
+            reading, fixed_part(self.patterns), self.patterns != self.files or len(self.files) > 1
+        )
+        for file in self.files:
+            for table in self._read(file, reading):
+                yield batches.prepare(table, file)
+        if paths.stamp(self.files) != self.stamp:
+            raise DistbreakError(f"{self.patterns[0]} changed while it was read. Try again.")
+
+    def _read(self, file: str, reading: Reading) -> Iterator[pa.Table]:
+        if not self.hold_arrays:
+            yield from formats.read_file(file, reading)
+            return
+        from distbreak.io.tables import arrays
+
+        data, _ = arrays.open_arrays(file)
+        for note in layout.notes_of(data):
+            reading.notes.say(note)
+        with paths.reading(file):
+            yield from formats.declared(arrays.as_rows(data), reading)
+
+    def key(self, options: TableOptions) -> str:
+        """Differs whenever the staged rows could."""
+        undated = any(marks[-1] is None for _, files in self.stamp for marks in files)
+        facts = [self.patterns, self.stamp, options.model_dump(), date.today().year, _readers()]
+        return xxhash.xxh3_128_hexdigest(os.urandom(16) if undated else json.dumps(facts).encode())
+
+
+@cache
+def _readers() -> str:
+    sources = sorted(Path(paths.__file__).parent.rglob("*.py"))
+    return xxhash.xxh3_128_hexdigest(b"".join(source.read_bytes() for source in sources))
 
 
 def open_with(path: Any, options: TableOptions) -> xr.Dataset:
-    (file,) = expand(path)
-    if is_zarr(file):
-        return xr.open_zarr(file, consolidated=False)
-    frame = pd.read_parquet(file) if file.endswith(".parquet") else pd.read_csv(file)
-    if options.where:
-        frame = frame.query(options.where)
-    if (time := options.time) and frame[time].dtype.kind == "O":
-        frame[time] = pd.to_datetime(frame[time].astype(str).str.replace(" Q", "Q"), format="mixed")
-    data = as_dataset(frame, options.unit, options.time)
-    return data.chunk(dict.fromkeys(options.unit or [], 64))
+    if isinstance(path, pd.DataFrame | pd.Series):
+        return _chunked(from_frame(path, options))
+    files = Files(path)
+    if files.hold_arrays and len(files.files) == 1:
+        from distbreak.io.tables import arrays
+
+        (file,) = files.files
+        # A remote NetCDF file is staged, as each task would otherwise fetch its index anew.
+        if not paths.is_url(file) or paths.is_zarr(file):
+            data, applied = arrays.open_arrays(file)
+            if (data := arrays.in_place(data, options, applied)) is not None:
+                return layout.with_sources(data, [file])
+    options = files.completed(options)
+    key, builder = files.key(options), cache(partial(Builder, files.tables, options))
+    if not staging.is_staged(key) and builder().total_rows * builder().row_bytes <= TINY_BYTES:
+        (rows,) = builder().rows(in_memory=True)
+        return layout.with_sources(
+            _chunked(to_dataset(rows, builder().index(), options.ragged)), []
+        )
+    folder = staging.staged(key, lambda draft: stage(builder(), draft))
+    return open_staged(folder, options.ragged)
+
+
+def _chunked(data: xr.Dataset) -> xr.Dataset:
+    return data.assign({name: array.variable.chunk() for name, array in data.data_vars.items()})
+
+
+def stage(builder: Builder, folder: Path, same_may_repeat: bool = False) -> None:
+    write_tables(builder.rows(False, same_may_repeat), folder / _ROWS)
+    builder.index().save(folder)
+
+
+def open_staged(folder: Path, ragged: bool | None) -> xr.Dataset:
+    data = to_dataset(folder / _ROWS, Index.load(folder), ragged)
+    return layout.with_sources(data, [str(folder / _ROWS)])
+
+
+def frame_of(path: paths.Paths, options: TableOptions) -> pd.DataFrame:
+    files = Files(path)
+    builder = Builder(files.tables, options)
+    (rows,) = builder.rows(in_memory=True)
+    frame = rows.select(range(2, rows.num_columns)).to_pandas()
+    frame.attrs["notes"] = builder.index().notes
+    return frame

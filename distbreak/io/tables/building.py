@@ -1,0 +1,242 @@
+"""From a stream of long tables to sorted rows, in two passes.
+
+The first pass surveys all labels and cells, so that no decision rests on a sample: the last row
+may be the one that tells the day from the month. The second converts, filters and sorts.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from distbreak.errors import DistbreakError, listing, suggest
+from distbreak.io.expressions import Expression, kind_of, parse
+from distbreak.io.functions import Kind
+from distbreak.io.names import find_name, folded
+from distbreak.io.tables import TableOptions, sorting
+from distbreak.io.tables.batches import coalesced
+from distbreak.io.tables.columns import Column, is_readable
+from distbreak.io.tables.labels import UnitKeys
+from distbreak.io.tables.reading import Reading
+from distbreak.io.tables.rows import Index
+from distbreak.io.tables.sorting import PLACE, UNIT
+from distbreak.io.tables.timeline import Timeline
+
+Source = Callable[[Reading], Iterator[pa.Table]]
+"""Makes one pass over a table."""
+
+KEPT_BYTES = 2**28
+"""A table up to this size is held between the passes. A larger one is read twice."""
+MOST_ROWS_IN_UNIT = 50_000_000
+
+
+class Builder:
+    """Surveys `source` at once. Then `rows()` gives the sorted rows, and after that `index()`."""
+
+    def __init__(
+        self, source: Source, options: TableOptions, known: Mapping[str, Kind] | None = None
+    ):
+        """`known` holds the types that columns must have if they occur."""
+        self.source, self.options, self.reading = source, options, Reading(options)
+        self.types = {
+            folded(name): kind for name, kind in {**(known or {}), **options.types}.items()
+        }
+        self.units = UnitKeys(options.unit or [])
+        self.timeline = Timeline(options.time) if options.time else None
+        self.keys = [*self.units.names, *filter(None, [options.time])]
+        self.columns: dict[str, Column] = {}
+        self.total_rows = self.total_bytes = 0
+        self._held: list[pa.Table] | None = []
+        self._survey()
+        self.kept = self._kept_columns()
+        self._settle()
+        self.filter = self._filter()
+        self._used_units = np.zeros(len(self.units.rows), bool)
+        self._used_places = np.zeros(len(self.timeline.axis) if self.timeline else 1, bool)
+        self._lengths: list[np.ndarray] = []
+
+    @property
+    def row_bytes(self) -> float:
+        return max(8.0 * (len(self.kept) + 1), self.total_bytes / self.total_rows)
+
+    def _survey(self) -> None:
+        for table in coalesced(self.source(self.reading)):
+            arrays = _arrays(table)
+            self.units.see(arrays, len(table))
+            if self.timeline:
+                self.timeline.labels.see(arrays[self.timeline.name])
+            for name, array in arrays.items():
+                if name in self.keys:
+                    continue
+                if not is_readable(array.type):
+                    self.reading.notes.say(f"Column {name!r} was left out: it holds {array.type}.")
+                    continue
+                if name not in self.columns:
+                    self.columns[name] = Column(name, self.types.get(folded(name)), self.reading)
+                self.columns[name].see(array)
+            self.total_rows += len(table)
+            self.total_bytes += table.nbytes
+            if self._held is not None:
+                self._held = [*self._held, table] if self.total_bytes <= KEPT_BYTES else None
+        if not self.total_rows:
+            raise DistbreakError("The table has no rows of data. Check the file, and `header`.")
+
+    def _kept_columns(self) -> list[str]:
+        picked = self.options.columns if self.options.layout != "units-in-columns" else None
+        names = [*self.keys, *self.columns]
+        for name in [*(picked or []), *self.options.types]:
+            if find_name(name, names) is None:
+                raise DistbreakError(f"The table has no column {name!r}. {suggest(name, names)}")
+        chosen = {find_name(name, names) for name in picked or names}
+        if not (kept := [name for name in self.columns if name in chosen]):
+            raise DistbreakError(
+                f"The table has no column of values besides {listing(self.keys)}. "
+                "Check `unit`, `time` and `columns`."
+            )
+        return kept
+
+    def _settle(self) -> None:
+        notes = self.reading.notes
+        stated = {n: self.types[folded(n)] for n in self.keys if folded(n) in self.types}
+        self.units.settle(self.reading, dict(stated))
+        if self.timeline:
+            lost = "Rows dropped for want of a date"
+            self.timeline.settle(self.options, notes, stated.get(self.timeline.name), lost)
+        if (longest := self.units.rows.max(initial=0)) > MOST_ROWS_IN_UNIT:
+            raise DistbreakError(
+                f"One unit has {longest:,} rows, over the limit of {MOST_ROWS_IN_UNIT:,}. "
+                "Name the column of units with `unit`, or split the table."
+            )
+        columns = self.columns.values()
+        marks = {mark for c in columns if c.holds_numbers for mark in c.evidence.marks}
+        for column in columns:
+            column.settle(marks, self.reading)
+            absent = self.total_rows - column.rows
+            notes.count(
+                "Rows from files that lack a column, which is missing there", absent, column.name
+            )
+
+    def _filter(self) -> Expression | None:
+        if self.options.where is None:
+            return None
+        kinds = {name: column.kind for name, column in self.columns.items()}
+        kinds |= {name: kind_of(labels.dtype) for name, labels in self.units.keys.items()}
+        if self.timeline:
+            kinds[self.timeline.name] = kind_of(self.timeline.axis.dtype)
+        expression = parse(self.options.where, kinds, "where")
+        if within := [call.name for call in expression.calls if call.function.within_unit]:
+            raise DistbreakError(
+                f"where: a filter sees one row at a time, so it cannot use {within[0]}(). "
+                'Derive a variable instead, such as "where(lag(x) > 0, y, nan)".'
+            )
+        return expression
+
+    def _converted(self) -> Iterator[pa.RecordBatch]:
+        notes = self.reading.notes
+        again = coalesced(self.source(Reading(self.options))) if self._held is None else self._held
+        needed = [*self.kept, *(self.filter.variables if self.filter else [])]
+        needed = [name for name in dict.fromkeys(needed) if name in self.columns]
+        for table in again:
+            arrays, rows = _arrays(table), len(table)
+            unit = self.units.numbers(arrays, rows)
+            place = np.zeros(rows, np.int32)
+            if self.timeline:
+                place = self.timeline.places(arrays[self.timeline.name])
+            values = {n: self.columns[n].convert(arrays.get(n), rows, notes) for n in needed}
+            keep = (unit >= 0) & (place >= 0)
+            if self.filter and keep.any():
+                passing = self._passing(self.filter, values, unit, place)
+                notes.count("Rows left out by `where`", (keep & ~passing).sum())
+                keep &= passing
+            columns = [unit, place, *(values[name] for name in self.kept)]
+            batch = pa.record_batch(columns, names=["", "", *self.kept])
+            batch = batch if keep.all() else batch.filter(keep)
+            if len(batch):
+                self._used_units[batch.column(UNIT).to_numpy()] = True
+                self._used_places[batch.column(PLACE).to_numpy()] = True
+                yield batch
+
+    def _passing(
+        self, test: Expression, values: dict[str, pa.Array], unit: np.ndarray, place: np.ndarray
+    ) -> np.ndarray:
+        given = {}
+        for name in test.variables:
+            if name in values:
+                given[name] = values[name].to_numpy(zero_copy_only=False)
+            elif name in self.units.keys:
+                given[name] = self.units.keys[name][unit]
+            elif self.timeline:
+                given[name] = self.timeline.axis[place]
+        return np.broadcast_to(np.abs(test.evaluate(given)) > 0, unit.shape)
+
+    def rows(self, in_memory: bool, same_may_repeat: bool = False) -> Iterator[pa.Table]:
+        """Sorted tables, whose units and places are numbered among those that kept a row."""
+        buckets = sorting.buckets_of(self.units.rows, 0 if in_memory else self.row_bytes)
+        tables = sorting.dealt(self._converted(), buckets)
+        if (first := next(tables, None)) is None:
+            cure = (
+                f"Check where={self.options.where!r}."
+                if self.filter
+                else "Check `unit` and `time`."
+            )
+            raise DistbreakError(
+                " ".join(["No row is left.", *self.reading.notes.sentences(), cure])
+            )
+        tables, first = chain([first], tables), None
+        unit_numbers = np.cumsum(self._used_units, dtype=np.int32) - np.int32(1)
+        place_numbers = np.cumsum(self._used_places, dtype=np.int32) - np.int32(1)
+        for table in tables:
+            table, repeats = sorting.in_order(table, len(place_numbers))
+            if self.timeline and repeats.any():
+                table = self._without_repeats(table, repeats, same_may_repeat)
+            unit = unit_numbers[table.column(UNIT).to_numpy()]
+            lengths = np.bincount(unit - unit[0])
+            if self.timeline:
+                place = place_numbers[table.column(PLACE).to_numpy()]
+            else:
+                place = np.arange(len(unit)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+            self._lengths.append(lengths)
+            columns = [unit, place.astype(np.int32, copy=False), *table.columns[2:]]
+            yield pa.table(columns, names=table.column_names)
+
+    def _without_repeats(self, table: pa.Table, repeats: np.ndarray, same: bool) -> pa.Table:
+        how, notes = self.options.combine, self.reading.notes
+        if how:
+            notes.count(f"Rows merged into one of the same unit and date ({how})", repeats.sum())
+            return sorting.combined(table, repeats, how)
+        if not same:
+            raise DistbreakError(
+                f"{self._name_row(table, int(repeats.argmax()))} occurs more than once (rows that "
+                f"repeat another: at least {repeats.sum():,}). Name the columns that tell them "
+                "apart in `unit`, keep one kind of row with `where`, leave out `time`, or set "
+                '`combine` to "mean", "sum", "min", "max", "first" or "last".'
+            )
+        return sorting.reconciled(table, repeats, lambda row: self._name_row(table, row))
+
+    def _name_row(self, table: pa.Table, row: int) -> str:
+        assert self.timeline is not None
+        unit, place = table.column(UNIT)[row].as_py(), table.column(PLACE)[row].as_py()
+        date = self.timeline.axis[place]
+        if self.timeline.axis.dtype.kind == "M":
+            period, date = self.timeline.period, pd.Timestamp(date)
+            date = date.to_period(period) if period else str(date).removesuffix(" 00:00:00")
+        labels = [f"{name} {keys[unit]}" for name, keys in self.units.keys.items()]
+        return ", ".join([*labels, f"{self.timeline.name} {date}"])
+
+    def index(self) -> Index:
+        lengths, timeline = np.concatenate(self._lengths), self.timeline
+        return Index(
+            keys={name: labels[self._used_units] for name, labels in self.units.keys.items()},
+            lengths=lengths,
+            time=self.options.time,
+            axis=timeline.axis[self._used_places] if timeline else np.arange(lengths.max()),
+            period=timeline.period if timeline else None,
+            notes=self.reading.notes.sentences(),
+        )
+
+
+def _arrays(table: pa.Table) -> dict[str, pa.Array]:
+    columns = zip(table.column_names, table.columns, strict=True)
+    return {n: c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for n, c in columns}

@@ -1,0 +1,70 @@
+"""What the text of a cell can be: a marker of a missing value, a number or a date."""
+
+import re
+from functools import lru_cache
+from string import ascii_lowercase
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distbreak.io.spellings import read_moment
+
+_MARKERS = (
+    r"na n/a n.a. n.a nan -nan nat <na> null none nil missing \n . .. ... … - -- --- – — ? : "  # noqa: RUF001
+    "#n/a #na #nv #value! #div/0! #ref! #num! #name? #null!"
+)
+MARKERS = frozenset([*_MARKERS.split(), *(f".{letter}" for letter in ascii_lowercase)])
+"""In lower case. `.a` to `.z` are Stata's."""
+
+_NUMBER_LIKE = re.compile(
+    r"[-+−(]? ?[$€£¥₹]? ?-?(?:[.,]?\d+(?:[.,]\d*|['’\s]\d{3})*(?:[ed][-+]?\d+)?|inf|infinity|∞)"  # noqa: RUF001
+    r"\s?[%$€£¥₹]?[-)]?|true|false"
+)
+
+
+@lru_cache(maxsize=4096)
+def cell_kind(cell: str) -> str:
+    """A quick look: "number", "date", "text", or "" if the cell is blank or marked missing."""
+    text = cell.strip().lower()
+    if not text or text in MARKERS:
+        return ""
+    if len(text) < 40 and _NUMBER_LIKE.fullmatch(text):
+        return "date" if text.count(".") == 2 and read_moment(text) else "number"
+    return "date" if any(map(str.isdigit, text)) and read_moment(text) else "text"
+
+
+def is_text(array: pa.Array) -> bool:
+    return bool(pa.types.is_string(array.type) or pa.types.is_large_string(array.type))
+
+
+def as_text(array: pa.Array) -> pa.Array:
+    return array.cast(pa.string())
+
+
+def trimmed(text: pa.Array) -> pa.Array:
+    """Without surrounding spaces or the ="007" that keeps a spreadsheet off an id; never null."""
+    text = pc.utf8_trim_whitespace(as_text(text).fill_null(""))
+    if pc.any(pc.starts_with(text, '="')).as_py():
+        return pc.replace_substring_regex(text, '^="(.*)"$', r"\1")
+    return text
+
+
+def flags(mask: pa.Array) -> np.ndarray:
+    return np.asarray(mask.fill_null(False).to_numpy(zero_copy_only=False))
+
+
+def matches(text: pa.Array, pattern: str) -> np.ndarray:
+    return flags(pc.match_substring_regex(text, f"^(?:{pattern})$"))
+
+
+def is_marker(text: pa.Array, stated: list[str | float]) -> np.ndarray:
+    """Which of the trimmed cells are blank, or mark a missing value."""
+    known = [*MARKERS, "", *(each.strip().lower() for each in stated if isinstance(each, str))]
+    return flags(pc.is_in(pc.utf8_lower(text), pa.array(known)))
+
+
+def distinct(array: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    """The distinct values, null among them, and each row's place in these."""
+    encoded = pc.dictionary_encode(array, null_encoding="encode")
+    return encoded.dictionary, encoded.indices.to_numpy()

@@ -1,0 +1,229 @@
+"""One file as Arrow tables. Its format is told from its first bytes, since names mislead."""
+
+import bz2
+import datetime
+import gzip
+import io
+import lzma
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from typing import IO, Any
+
+import pandas as pd
+import pyarrow as pa
+
+from distbreak.errors import DistbreakError, listing, suggest
+from distbreak.io import paths
+from distbreak.io.names import find_name, folded
+from distbreak.io.tables.cells import as_text, is_text
+from distbreak.io.tables.header import SAMPLE_ROWS, find_header, table_of, tidy
+from distbreak.io.tables.reading import Reading, batch_rows
+from distbreak.io.tables.text import read_text
+
+_HEAD = 2048
+_NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_NO_TABLES = {
+    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): "a GeoTIFF. Open it as a raster",
+    (b"<!doc", b"<!DOC", b"<html", b"<?xml", b"<table"): "HTML or XML. Save it as CSV or Excel",
+    (b'{"', b"{\n", b"{\r", b"[{", b"[\n", b"[\r", b"[["): "JSON. Save it as CSV or Parquet",
+    (b"version https://git-lfs",): "a Git LFS pointer. Fetch the data with `git lfs pull`",
+}
+_STATA_PERIODS = {"%tq": "Q", "%tm": "M", "%ty": "Y"}
+
+
+def holds_arrays(file: str) -> bool:
+    """Whether the file is NetCDF or Zarr."""
+    system, inner = paths.filesystem(file)
+    with paths.reading(file):
+        if system.isdir(inner) and paths.is_zarr(file):
+            return True
+        with system.open(inner, "rb") as stream:
+            return bool(stream.read(4) in _NETCDF)
+
+
+def read_file(file: str, reading: Reading) -> Iterator[pa.Table]:
+    system, inner = paths.filesystem(file)
+    name = paths.name_of(file)
+    with paths.reading(file), ExitStack() as stack:
+        stream, head = _unpacked(stack.enter_context(system.open(inner, "rb")), file, stack)
+        for starts, what in _NO_TABLES.items():
+            if head.startswith(starts):
+                raise DistbreakError(f"{file} is not a table but {what}.")
+        if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            yield _read_workbook(stream, name, reading)
+        elif head.startswith((b"PAR1", b"ARROW1")):
+            yield from declared(_read_arrow(stream, head, reading), reading)
+        elif head.startswith(b"<stata_dta>") or (".dta" in name.lower() and b"\0" in head):
+            yield from declared(_read_stata(stream, reading), reading)
+        else:
+            yield from read_text(stream, head, name, reading)
+
+
+def declared(tables: Iterable[pa.Table], reading: Reading) -> Iterator[pa.Table]:
+    """The tables of a typed format, with categories as their values."""
+    for table in tables:
+        columns = [_decoded(column) for column in table.columns]
+        names = table.column_names
+        text = [name for name, column in zip(names, columns, strict=True) if is_text(column)]
+        reading.declared_text.update(map(folded, text))
+        yield pa.table(columns, names=names)
+
+
+def _decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_dictionary(column.type):
+        return column.cast(column.type.value_type)
+    return as_text(column) if pa.types.is_string_view(column.type) else column
+
+
+def _unpacked(stream: Any, file: str, stack: ExitStack) -> tuple[IO[bytes], bytes]:
+    head = stream.read(_HEAD)
+    stream.seek(0)
+    if head.startswith(b"\x1f\x8b"):
+        stream = gzip.open(stream)  # noqa: SIM115
+    elif head.startswith(b"BZh") and head[4:10] == b"1AY&SY":
+        stream = bz2.open(stream)  # noqa: SIM115
+    elif head.startswith(b"\xfd7zXZ"):
+        stream = lzma.open(stream)  # noqa: SIM115
+    elif head.startswith((b"\x28\xb5\x2f\xfd", b"\x04\x22\x4d\x18")):
+        codec = "zstd" if head[0] == 0x28 else "lz4"
+        buffered = io.BufferedReader(pa.CompressedInputStream(stream, codec))
+        return stack.enter_context(buffered), buffered.peek(_HEAD)[:_HEAD]
+    elif head.startswith(b"PK\x03\x04") and (member := _only_member(stream, file)):
+        stream = member
+    else:
+        stream.seek(0)
+        return stream, head
+    head = stack.enter_context(stream).read(_HEAD)
+    stream.seek(0)
+    return stream, head
+
+
+def _only_member(stream: IO[bytes], file: str) -> IO[bytes] | None:
+    """The file in a zip archive. None for a workbook, which is such an archive too."""
+    archive = zipfile.ZipFile(stream)
+    if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+        return None
+    members = [
+        name
+        for name in archive.namelist()
+        if not name.endswith("/") and not any(part[:1] in "._" for part in name.split("/"))
+    ]
+    if len(members) != 1:
+        raise DistbreakError(
+            f"{file} holds {len(members)} files: {listing(members, 5)}. Unpack it, or name what "
+            f"you want of it as in zip://*.csv::{file}."
+        )
+    return archive.open(members[0])
+
+
+def _read_arrow(stream: IO[bytes], head: bytes, reading: Reading) -> Iterator[pa.Table]:
+    if head.startswith(b"PAR1"):
+        from pyarrow.parquet import ParquetFile
+
+        parquet = ParquetFile(stream, pre_buffer=False, buffer_size=2**20)
+        schema = parquet.schema_arrow
+        names = [name for name in schema.names if reading.needs(name) or name.startswith("__")]
+        batches = parquet.iter_batches(batch_rows(len(names)), columns=names)
+    else:
+        feather = pa.ipc.open_file(stream)
+        schema = feather.schema
+        batches = map(feather.get_batch, range(feather.num_record_batches))
+    written_by_pandas = (schema.pandas_metadata or {}).get("columns", [])
+    types = {column.get("field_name"): column["numpy_type"] for column in written_by_pandas}
+    for batch in batches:
+        columns = [
+            _from_ordinals(column, dtype) if dtype.startswith("period[") else column
+            for name, column in zip(batch.schema.names, batch.columns, strict=True)
+            for dtype in [types.get(name) or ""]
+        ]
+        names = ["index" if name == "__index_level_0__" else name for name in batch.schema.names]
+        yield pa.table(columns, names=names)
+
+
+def _from_ordinals(column: pa.Array, dtype: str) -> pa.Array:
+    ordinals = getattr(column, "storage", column).fill_null(pd.NaT.value).to_numpy()
+    return from_pandas(pd.PeriodIndex.from_ordinals(ordinals, freq=dtype[len("period[") : -1]))
+
+
+def from_pandas(values: pd.Series | pd.Index) -> pa.Array:
+    """Years, quarters and months become their labels, and so does what Arrow has no type for."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        codes, categories = pd.factorize(values)
+        return from_pandas(pd.Index(list(categories))).take(pa.array(codes, mask=codes < 0))
+    if isinstance(values.dtype, pd.PeriodDtype):
+        codes, periods = pd.factorize(pd.PeriodIndex(values))
+        calendar = periods.freqstr in ("Y-DEC", "Q-DEC", "M")
+        labels = pa.array(periods.astype(str) if calendar else periods.start_time)
+        return labels.take(pa.array(codes, mask=codes < 0))
+    try:
+        array = pa.array(values, from_pandas=True)
+        mixed_zones = values.dtype == object and getattr(array.type, "tz", None)
+        if not mixed_zones and not isinstance(array.type, pa.BaseExtensionType):
+            return array
+    except (pa.ArrowException, OverflowError, TypeError):
+        pass
+    cells = zip(values, pd.isna(values), strict=True)
+    return pa.array([None if missing else _spelled(cell) for cell, missing in cells], pa.string())
+
+
+def _read_stata(stream: IO[bytes], reading: Reading) -> Iterator[pa.Table]:
+    """Codes stay numbers, so that a dummy is one. Only the unit takes its value labels."""
+    with pd.read_stata(stream, iterator=True, convert_categoricals=False) as stata:
+        names = list(stata.variable_labels())
+        # pandas keeps to itself which format and which labels belong to a column.
+        formats = dict(zip(names, getattr(stata, "_fmtlist", ()), strict=False))
+        label_sets = dict(zip(names, getattr(stata, "_lbllist", ()), strict=False))
+        units = {find_name(name, names) for name in reading.options.unit or []}
+        while (frame := _next_chunk(stata, batch_rows(len(names)))) is not None:
+            for name in names:
+                if period := _STATA_PERIODS.get(formats.get(name, "")[:3]):
+                    frame[name] = frame[name].dt.to_period(period)
+                elif name in units and (labels := stata.value_labels().get(label_sets.get(name))):
+                    frame[name] = frame[name].map(labels).fillna(frame[name])
+            yield pa.table([from_pandas(frame[name]) for name in names], names=names)
+
+
+def _next_chunk(stata: Any, rows: int) -> pd.DataFrame | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            frame = stata.read(rows)
+    except StopIteration:
+        return None
+    return frame if len(frame) else None
+
+
+def _read_workbook(stream: IO[bytes], file: str, reading: Reading) -> pa.Table:
+    from python_calamine import CalamineWorkbook
+
+    book = CalamineWorkbook.from_filelike(stream)
+    sheet = book.get_sheet_by_name(_sheet_name(book, reading.options.sheet, file))
+    grid = [[_spelled(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
+    sample = grid[: SAMPLE_ROWS + (reading.options.header or 0)]
+    lines = list(range(1, len(sample) + 1))
+    header = find_header(sample, lines, reading.options, reading.notes, file)
+    rows = [row[: len(header.names)] for row in grid[header.start :]]
+    return tidy(table_of(rows, header.names), reading.notes, file)
+
+
+def _sheet_name(book: Any, sheet: str | int | None, file: str) -> str:
+    names: list[str] = book.sheet_names
+    if sheet is None:
+        filled = [name for name in names if book.get_sheet_by_name(name).height > 1]
+        if len(filled) > 1:
+            raise DistbreakError(f"{file} has the sheets {listing(filled)}. Pick one with `sheet`.")
+        return (filled or names)[0]
+    if isinstance(sheet, int) and sheet <= len(names):
+        return names[sheet - 1]
+    if found := find_name(str(sheet), names):
+        return found
+    raise DistbreakError(f"{file} has no sheet {sheet!r}. {suggest(sheet, names)}")
+
+
+def _spelled(cell: object) -> str:
+    """A typed cell as text that can be read in one way only."""
+    if isinstance(cell, float):
+        text = str(int(cell)) if cell.is_integer() and abs(cell) < 1e16 else repr(float(cell))
+        return f"{text}0" if text[-4:-3] == "." and "e" not in text else text  # not 1.234
+    return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)

@@ -1,0 +1,205 @@
+"""Where the names of the columns stand in a grid of cells, and where the data begin."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distbreak.errors import DistbreakError
+from distbreak.io.names import folded
+from distbreak.io.spellings import read_moment
+from distbreak.io.tables import TableOptions
+from distbreak.io.tables.cells import cell_kind, flags, trimmed
+from distbreak.io.tables.notes import Notes
+
+SAMPLE_ROWS = 120
+_DATA_RUN = 3
+"""So many rows of data in a row cannot be part of a title."""
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]
+    """Blank for a column without a name."""
+    start: int
+    """The first row of data."""
+
+
+@dataclass(frozen=True)
+class _Row:
+    """A row against the columns that hold numbers or dates further down."""
+
+    cells: list[str]
+    fitting: int
+    foreign: int
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+
+def names_sought(options: TableOptions) -> set[str]:
+    given = [*(options.unit or []), options.time, *(options.columns or []), *options.types]
+    return {folded(name) for name in given if name}
+
+
+def find_header(
+    grid: list[list[str]], lines: list[int], options: TableOptions, notes: Notes, file: str
+) -> Header:
+    """`grid` holds the first rows of a file, and `lines` the line on which each begins."""
+    rows = _rate([[cell.strip() for cell in row] for row in grid], options)
+    if not any(row.filled for row in rows):
+        raise DistbreakError(f"{file} is empty. Name a file with rows of data.")
+    if options.header is None:
+        at = _detect(rows, options)
+    elif options.header and options.header not in lines:
+        raise DistbreakError(f"{file} has no row that begins on line {options.header} (`header`).")
+    else:
+        at = lines.index(options.header) if options.header else None
+    start = 0 if at is None else at + 1
+    if any(row.fitting for row in rows[start:]):
+        while not rows[start].fitting and (rows[start].foreign or not rows[start].filled):
+            start += 1
+    if at is None and (first := next((n for n, r in enumerate(rows) if r.fitting), 0)) > start:
+        start = first if all(row.filled < 2 for row in rows[start:first]) else start
+    skipped = [row for n, row in enumerate(rows[:start]) if n != at and row.filled]
+    example = next((cell for row in skipped for cell in row.cells if cell), None)
+    notes.count("Title rows skipped", len(skipped), file, example)
+    names = _names(rows, at, start, options, file)
+    if at is None and not options.names:
+        notes.say(
+            f"No header was found, so the columns are column_1 to column_{len(names)}. "
+            "Name them with `names`, or give the header's line with `header`."
+        )
+    return Header(names, start)
+
+
+def _rate(grid: list[list[str]], options: TableOptions) -> list[_Row]:
+    stated = {str(marker).strip() for marker in options.missing if isinstance(marker, str)}
+    kinds = [["" if cell in stated else cell_kind(cell) for cell in row] for row in grid]
+    wide = [row for row, cells in zip(kinds, grid, strict=True) if sum(map(bool, cells)) > 1]
+    body = wide if 4 * len(wide) > len(grid) else [row for row in kinds if any(row)]
+    seen: dict[int, Counter[str]] = {}
+    for row in body[len(body) // 2 :]:
+        for place, kind in enumerate(row):
+            if kind:
+                seen.setdefault(place, Counter())[kind] += 1
+    typed = {place: set(n) - {"text"} for place, n in seen.items() if 2 * n["text"] < n.total()}
+    rated = []
+    for cells, row in zip(grid, kinds, strict=True):
+        fits = [kind in typed[place] for place, kind in enumerate(row) if kind and place in typed]
+        rated.append(_Row(cells, sum(fits), len(fits) - sum(fits)))
+    return rated
+
+
+def _detect(rows: list[_Row], options: TableOptions) -> int | None:
+    width = Counter(row.filled for row in rows[len(rows) // 2 :]).most_common(1)[0][0]
+    full = [n for n, row in enumerate(rows) if row.filled and 2 * row.filled >= width]
+    sought = set() if options.names else names_sought(options)
+
+    def merit(n: int) -> tuple[int, int, bool]:
+        cells = {folded(cell) for cell in rows[n].cells if cell}
+        return len(sought & cells), len(cells), bool(rows[n].foreign)
+
+    if merit(best := max(full, key=merit))[0]:
+        return best
+    clean = [bool(row.fitting and not row.foreign) for row in rows]
+    body = next((n for n in range(len(rows)) if all(clean[n : n + _DATA_RUN])), len(rows))
+    if not any(row.fitting for row in rows):  # all is text, so nothing sets a header apart
+        return None if options.names else max(full[:10], key=lambda n: rows[n].filled)
+    candidates = [
+        n for n in full if n <= body and _could_be_header(rows[n], wide=options.layout != "long")
+    ]
+    if not candidates:
+        return None
+    best = max(candidates, key=merit)
+    # A lone title above a table without a header names no columns.
+    return None if rows[best].filled == 1 and width > 2 else best
+
+
+def _could_be_header(row: _Row, wide: bool) -> bool:
+    numbers = [cell for cell in row.cells if cell_kind(cell) == "number"]
+    if wide or (row.foreign and all(cell.isdecimal() for cell in numbers)):
+        return True
+    if len(row.cells) > 1 and row.cells == ["", *map(str, range(len(row.cells) - 1))]:
+        return True  # as pandas writes columns without names
+    last = [read_moment(cell) for cell in row.cells[-4:]]
+    days = [min(moment.day.readings.values()) for moment in last if moment]
+    return len(days) > 2 and all(0 < (b - a).days <= 366 for a, b in pairwise(days))
+
+
+def _names(
+    rows: list[_Row], at: int | None, start: int, options: TableOptions, file: str
+) -> list[str]:
+    body = [row.cells for row in rows[start:] if row.filled]
+    width = Counter(map(len, body)).most_common(1)[0][0] if body else 0
+    names = [""] * width if at is None else list(rows[at].cells)
+    if names and names[0].startswith("#") and names[0] != "#":  # as NumPy writes a header
+        names[0] = names[0].lstrip("# ")
+    if len(names) == width + 1 and names[0] == "#":
+        del names[0]
+    if len(names) == width - 1 > 1 and _has_row_names(body):
+        names.insert(0, "")
+    if options.names is None:
+        return names
+    used = max((n + 1 for row in body for n, cell in enumerate(row) if cell), default=0)
+    if not used <= len(options.names) <= len(names):
+        raise DistbreakError(
+            f"`names` has {len(options.names)} names, and {file} has {len(names)} columns. "
+            "Give one for each."
+        )
+    return list(options.names)
+
+
+def _has_row_names(body: list[list[str]]) -> bool:
+    """R writes a first column of row names, and leaves it out of the header."""
+    first = [row[0] for row in body]
+    counted = first == [str(n) for n in range(1, len(body) + 1)]
+    return counted and any(row[-1] for row in body)
+
+
+def tidy(table: pa.Table, notes: Notes, file: str) -> pa.Table:
+    """Drop empty rows, repeats of the header, and the notes under a table."""
+    for what, cells in {
+        "Empty rows skipped": [""] * table.num_columns,
+        "Repeated header rows skipped": table.column_names,
+    }.items():
+        if len(found := _rows_equal_to(table, cells)):
+            notes.count(what, len(found), file)
+            table = table.filter(~np.isin(np.arange(len(table)), found))
+    end = len(table)
+    while end > 1 and table.num_columns > 1 and is_footnote(_cells(table, end - 1)):
+        end -= 1
+    if end < len(table):
+        notes.count("Notes under the table skipped", len(table) - end, file, _cells(table, end)[0])
+    return table.slice(0, end)
+
+
+def is_footnote(cells: list[str]) -> bool:
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    return (
+        len(filled) == 1
+        and cell_kind(filled[0]) == "text"
+        and (" " in filled[0] or filled[0][0] in "#*" or filled[0].endswith(":"))
+    )
+
+
+def _cells(table: pa.Table, row: int) -> list[str]:
+    return [column[row].as_py() for column in table.columns]
+
+
+def _rows_equal_to(table: pa.Table, cells: list[str]) -> np.ndarray:
+    rows = np.arange(len(table))
+    for column, cell in zip(table.columns, cells, strict=True):
+        if len(rows):
+            candidates = column if len(rows) == len(table) else column.take(rows)
+            rows = rows[flags(pc.equal(trimmed(candidates.combine_chunks()), cell))]
+    return rows
+
+
+def table_of(rows: list[list[str]], names: list[str]) -> pa.Table:
+    columns = zip(*rows, strict=True) if rows else [()] * len(names)
+    return pa.table([pa.array(column, pa.string()) for column in columns], names=names)

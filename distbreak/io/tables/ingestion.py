@@ -1,0 +1,131 @@
+"""A table into a versioned Zarr store, chunked for the work."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from typing import Any
+
+import dask
+import pandas as pd
+import pyarrow as pa
+import xarray as xr
+
+from distbreak.errors import DistbreakError, listing
+from distbreak.io import layout, paths, staging, store
+from distbreak.io.expressions import kind_of
+from distbreak.io.frames import from_frame
+from distbreak.io.functions import Kind
+from distbreak.io.tables import TableOptions, arrays, formats
+from distbreak.io.tables.batches import Batches
+from distbreak.io.tables.building import Builder
+from distbreak.io.tables.opening import Files, open_staged, stage
+from distbreak.io.tables.reading import Reading
+
+_WRITERS = 4
+_MOST_NOTES = 50
+
+
+def ingest_with(path: Any, target: paths.PathLike, append: bool, given: Mapping[str, Any]) -> None:
+    TableOptions.parse(given, "ingest")
+    if append:
+        _check_appendable(target)
+    with ExitStack() as stack:
+        if append:  # the lock is held from the reading of the old rows on
+            update = stack.enter_context(store.updating(target, "table"))
+            old, settings = arrays.open_arrays(paths.absolute(target))
+            options = TableOptions.parse({**settings, **given}, "ingest")
+            new = _read(path, options, _kinds(old), stack)
+            data = _merged(old, new, options, stack)
+        else:  # bad input is refused before there is a store
+            options = TableOptions.parse(given, "ingest")
+            data = _read(path, options, {}, stack)
+            update = stack.enter_context(store.updating(target, "table"))
+            settings = options.model_dump(exclude_defaults=True)
+        update.settings.update(settings)
+        with dask.config.set(scheduler="threads", num_workers=_WRITERS):
+            update.write(_storable(data))
+
+
+def _check_appendable(target: paths.PathLike) -> None:
+    if not store.is_store(target):
+        raise DistbreakError(f"There is no store at {target} to append to. Ingest without append.")
+    if (kind := store.read_manifest(target).kind) != "table":
+        raise DistbreakError(f"{target} holds a {kind}, so a table needs another store.")
+
+
+def _kinds(data: xr.Dataset) -> dict[str, Kind]:
+    """The types that new rows must keep: next to the id 007, 123 is text too."""
+    kinds = {str(name): kind_of(variable.dtype) for name, variable in data.variables.items()}
+    return {name: kind for name, kind in kinds.items() if name in data.data_vars or kind == "text"}
+
+
+def _read(path: Any, options: TableOptions, kinds: dict[str, Kind], stack: ExitStack) -> xr.Dataset:
+    if isinstance(path, pd.DataFrame | pd.Series):
+        data = from_frame(path, options)
+        return _merged(data, None, options, stack)
+    files = Files(path)
+    return _staged(Builder(files.tables, files.completed(options), kinds), stack)
+
+
+def _staged(builder: Builder, stack: ExitStack, same_may_repeat: bool = False) -> xr.Dataset:
+    folder = stack.enter_context(staging.scratch())
+    stage(builder, folder, same_may_repeat)
+    return open_staged(folder, builder.options.ragged)
+
+
+def _merged(
+    old: xr.Dataset, new: xr.Dataset | None, options: TableOptions, stack: ExitStack
+) -> xr.Dataset:
+    """The rows of both, sorted and chunked anew, so that a store never becomes a patchwork."""
+    parts = [old] if new is None else [old, new]
+    keys = [arrays.with_own_keys(TableOptions(), part) for part in parts]
+    if new is not None:
+        _check_alike(old, new, *keys)
+
+    def old_and_new(reading: Reading) -> Iterator[pa.Table]:
+        batches = Batches(reading)
+        for part in parts:
+            for table in formats.declared(arrays.as_rows(part), reading):
+                yield batches.prepare(table, None)
+
+    combine = options.combine if options.combine in ("first", "last") and keys[0].time else None
+    merging = keys[0].model_copy(update={"combine": combine, "ragged": options.ragged})
+    data = _staged(Builder(old_and_new, merging, _kinds(old)), stack, same_may_repeat=True)
+    notes = dict.fromkeys(note for part in (*parts, data) for note in layout.notes_of(part))
+    return data.assign_attrs(distbreak_notes=json.dumps(list(notes)[-_MOST_NOTES:]))
+
+
+def _check_alike(old: xr.Dataset, new: xr.Dataset, *keys: TableOptions) -> None:
+    def described(data: xr.Dataset, key: TableOptions) -> str:
+        units = f"units in {listing(sorted(key.unit))}" if key.unit else "one unit"
+        if not key.time:
+            return f"{units} and no `time`"
+        dates = {"Q": "quarters", "M": "months"}.get(key.period or "", "dates")
+        kind = dates if data[key.time].dtype.kind == "M" else "numbers"
+        return f"{units} and {kind} in {key.time!r}"
+
+    before, after = map(described, (old, new), keys)
+    if before.casefold() != after.casefold():
+        raise DistbreakError(
+            f"The store has {before}, and the new table has {after}. "
+            "Set `unit`, `time` or `period` to match, or ingest into another store."
+        )
+    if keys[0].time is None:
+        dim = next((name for name in old.indexes if name != layout.observation_dim(old)), None)
+        if dim is None or old.indexes[dim].astype(str).isin(new[dim].astype(str).values).any():
+            raise DistbreakError(
+                "Without `time`, new rows cannot be told from old ones, so only new units can be "
+                "appended. Ingest all files again, or name the column of dates with `time`."
+            )
+
+
+def _storable(data: xr.Dataset) -> xr.Dataset:
+    """Names become folders, so signs such as the slash in debt/gdp are escaped."""
+
+    def escaped(name: object) -> str:
+        unsafe = r'[%/\\:*?"<>|#\x00-\x1f]|^[._]|[. ]$|\.(?=json$)'
+        return re.sub(unsafe, lambda found: f"%{ord(found[0]):02X}", str(name))
+
+    data = data.assign_attrs({arrays.VARIABLE_ORDER: json.dumps(list(data.data_vars))})
+    return data.rename({name: escaped(name) for name in data.variables if escaped(name) != name})

@@ -1,0 +1,35 @@
+"""What the readers of one table share."""
+
+from dataclasses import dataclass, field
+
+from distbreak.io.names import folded
+from distbreak.io.tables import TableOptions
+from distbreak.io.tables.notes import Notes
+
+BATCH_BYTES = 2**25
+
+
+@dataclass
+class Reading:
+    """One pass over a table's files."""
+
+    options: TableOptions
+    notes: Notes = field(default_factory=Notes)
+    delimiters: set[str] = field(default_factory=set)
+    declared_text: set[str] = field(default_factory=set)
+    """Folded names of the columns that a typed format declares as text, even if all are digits."""
+    guessed_encoding: bool = False
+
+    def needs(self, column: str) -> bool:
+        """Whether a column may matter. It is enough that the filter's text holds its name."""
+        options = self.options
+        if options.columns is None or options.layout != "long":
+            return True
+        named = [*options.columns, *(options.unit or []), options.time or "", *options.types]
+        return folded(column) in {*map(folded, named), ""} or (
+            folded(column) in folded(options.where or "")
+        )
+
+
+def batch_rows(columns: int) -> int:
+    return max(BATCH_BYTES // (8 * max(columns, 4)), 64)

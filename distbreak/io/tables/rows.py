@@ -1,0 +1,164 @@
+"""Sorted rows, in memory or staged in a folder, as a dense or a ragged Dataset."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import dask.array
+import numpy as np
+import pyarrow as pa
+import xarray as xr
+from dask.tokenize import tokenize
+
+from distbreak.errors import DistbreakError
+from distbreak.io import layout
+from distbreak.io.names import unused
+from distbreak.io.tables.staged import Part, read_part, take_part
+
+COUNTED = "counts"
+"""The attribute of an axis that only counts each unit's rows."""
+_MOST_PADDING = 3
+_SMALL_CELLS = 2**20
+"""A panel below this size is dense whatever its padding, since dense data are easier to use."""
+_MOST_CELLS = 2**40
+_CHUNK_CELLS = (2**16, 2**19)
+_CHUNK_CELLS_OF_ALL_VARIABLES = 2**24
+_CHUNKS_WANTED = 32
+
+
+@dataclass(frozen=True)
+class Index:
+    """What the rows' unit numbers and places stand for."""
+
+    keys: dict[str, np.ndarray]
+    lengths: np.ndarray
+    time: str | None
+    axis: np.ndarray
+    period: str | None
+    notes: list[str]
+
+    def save(self, folder: Path) -> None:
+        units = pa.table([self.lengths, *self.keys.values()], names=["", *self.keys])
+        write_tables([units], folder / "units.arrow")
+        write_tables([pa.table([self.axis], names=[""])], folder / "axis.arrow")
+        facts = {"time": self.time, "period": self.period, "notes": self.notes}
+        (folder / "index.json").write_text(json.dumps(facts))
+
+    @classmethod
+    def load(cls, folder: Path) -> "Index":
+        units, axis = (_read_whole(folder / f"{name}.arrow") for name in ("units", "axis"))
+        facts = json.loads((folder / "index.json").read_text())
+        return cls(lengths=units.pop(""), keys=units, axis=axis[""], **facts)
+
+
+def write_tables(tables: Iterable[pa.Table], file: Path) -> None:
+    writer = None
+    with pa.OSFile(str(file), "wb") as sink:
+        for table in tables:
+            writer = writer or pa.ipc.new_file(sink, table.schema)
+            writer.write_table(table)
+        if writer:
+            writer.close()
+
+
+def _read_whole(file: Path) -> dict[str, np.ndarray]:
+    table = pa.ipc.open_file(file.read_bytes()).read_all()
+    return {name: np.array(table[name].to_numpy()) for name in table.column_names}
+
+
+def to_dataset(rows: pa.Table | Path, index: Index, ragged: bool | None) -> xr.Dataset:
+    """Lazy if `rows` is a file. Each chunk holds whole units."""
+    schema = rows.schema if isinstance(rows, pa.Table) else _schema(rows)
+    names = schema.names[2:]
+    units, width = len(index.lengths), len(index.axis)
+    if ragged is None:
+        ragged = units * width > max(_MOST_PADDING * index.lengths.sum(), _SMALL_CELLS)
+    ragged = ragged and bool(index.keys)
+    if not ragged and units * width > _MOST_CELLS:
+        raise DistbreakError(f"{units:,} units by {width:,} dates are too many. Set ragged=true.")
+    coords, unit_dim, dim = _coordinates(index, names)
+    edges = _edges(index, ragged, len(names)) if isinstance(rows, Path) else [0, units]
+    starts = np.concatenate([[0], np.cumsum(index.lengths)])
+    parts = [
+        Part(int(starts[a]), int(starts[b]), a, None if ragged else (b - a, width))
+        for a, b in pairwise(edges)
+    ]
+    variables: dict[str, Any] = {}
+    reserved = {layout.ROW, layout.ROW_SIZE, layout.POSITION} if ragged else set()
+    for place, name in enumerate(names, 2):
+        array = _array(rows, place, schema.field(place).type, parts)
+        name = unused(name, {*names, *reserved}) if name in reserved else name
+        if ragged:
+            variables[name] = (layout.ROW, array)
+        else:
+            variables[name] = ((unit_dim, dim), array) if index.keys else (dim, array[0])
+    if ragged:
+        if reserved & set(coords):
+            raise DistbreakError(f"A ragged panel needs the name {min(reserved & set(coords))!r}.")
+        coords[layout.ROW_SIZE] = (unit_dim, index.lengths, {"sample_dimension": layout.ROW})
+        coords[layout.POSITION] = (layout.ROW, _array(rows, 1, pa.int32(), parts), {"axis": dim})
+    return layout.with_notes(xr.Dataset(variables, coords), index.notes)
+
+
+def _schema(file: Path) -> pa.Schema:
+    with pa.OSFile(str(file)) as source:
+        return pa.ipc.open_file(source).schema
+
+
+def _coordinates(index: Index, variables: list[str]) -> tuple[dict[str, Any], str, str]:
+    taken = {*variables, *index.keys, index.time}
+    dim = index.time or unused("observation", taken)
+    unit_dim = next(iter(index.keys)) if len(index.keys) == 1 else unused("unit", taken)
+    coords: dict[str, Any] = {name: (unit_dim, keys) for name, keys in index.keys.items()}
+    if len(index.keys) > 1:
+        labels = [", ".join(map(str, key)) for key in zip(*index.keys.values(), strict=True)]
+        attrs = {"key_columns": json.dumps(list(index.keys))}
+        coords[unit_dim] = (unit_dim, np.array(labels, object), attrs)
+    attrs = {"period": index.period} if index.period else {}
+    coords[dim] = (dim, index.axis, attrs if index.time else {COUNTED: "rows"})
+    return coords, unit_dim, dim
+
+
+def chunk_cells(cells: int, variables: int) -> int:
+    """Cells in a chunk: enough chunks for a small job to be shared out, and none large."""
+    fewest, most = _CHUNK_CELLS
+    return min(
+        max(cells // _CHUNKS_WANTED, fewest), most, _CHUNK_CELLS_OF_ALL_VARIABLES // variables
+    )
+
+
+def units_per_chunk(units: int, width: int, variables: int) -> int:
+    """A power of two, as the engine's blocks are, so that their edges meet."""
+    return 1 << max((chunk_cells(units * width, variables) // width).bit_length() - 1, 0)
+
+
+def ragged_edges(lengths: np.ndarray, variables: int) -> list[int]:
+    """The first unit of each chunk, and the number of units."""
+    chunk = (np.cumsum(lengths) - lengths) // chunk_cells(int(lengths.sum()), variables)
+    return [0, *(np.flatnonzero(np.diff(chunk)) + 1).tolist(), len(lengths)]
+
+
+def _edges(index: Index, ragged: bool, variables: int) -> list[int]:
+    if ragged:
+        return ragged_edges(index.lengths, variables)
+    units = len(index.lengths)
+    return [*range(0, units, units_per_chunk(units, len(index.axis), variables)), units]
+
+
+def _array(rows: pa.Table | Path, column: int, kind: pa.DataType, parts: list[Part]) -> Any:
+    if isinstance(rows, pa.Table):
+        return take_part(rows, column, parts[0])
+    name = f"table-{tokenize(str(rows), column, parts[0], len(parts))}"
+    shapes = [part.shape or (part.stop - part.start,) for part in parts]
+    rest = shapes[0][1:]
+    graph = {
+        (name, number, *(0 for _ in rest)): (partial(read_part, str(rows), column, part),)
+        for number, part in enumerate(parts)
+    }
+    chunks = (tuple(shape[0] for shape in shapes), *((size,) for size in rest))
+    meta = np.empty((0,) * len(chunks), pa.array([], kind).to_numpy(zero_copy_only=False).dtype)
+    return dask.array.Array(graph, name, chunks, meta=meta)

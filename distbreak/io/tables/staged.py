@@ -1,0 +1,47 @@
+"""What a worker runs to read its part of a staged table. It imports next to nothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from distbreak.errors import RunError
+
+_PADDING = {"f": np.nan, "M": np.datetime64("NaT"), "O": ""}
+
+
+class Part(NamedTuple):
+    """The rows `start:stop`, which are all those of some units."""
+
+    start: int
+    stop: int
+    first_unit: int
+    shape: tuple[int, int] | None
+    """Units by places if the part is padded to a dense array."""
+
+
+def read_part(file: str, column: int, part: Part) -> np.ndarray:
+    try:
+        source = pa.memory_map(file)
+    except OSError as error:
+        raise RunError(
+            f"Cannot read the staged table {file}. Workers on other machines need the output "
+            "folder of a run, or else DISTBREAK_STAGING, on a file system that they share; or a "
+            "store made with `distbreak ingest`."
+        ) from error
+    with source:
+        return take_part(pa.ipc.open_file(source).read_all(), column, part)
+
+
+def take_part(table: pa.Table, column: int, part: Part) -> np.ndarray:
+    """An array that shares no memory with `table`."""
+
+    def rows(place: int) -> np.ndarray:
+        return np.asarray(table.column(place)[part.start : part.stop].to_numpy())
+
+    values = rows(column)
+    if part.shape is None or len(values) == part.shape[0] * part.shape[1]:
+        return values.reshape(part.shape or -1).copy()
+    padded = np.full(part.shape, _PADDING[values.dtype.kind], values.dtype)
+    padded.ravel()[(rows(0) - np.int64(part.first_unit)) * part.shape[1] + rows(1)] = values
+    return padded

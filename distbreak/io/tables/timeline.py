@@ -1,0 +1,230 @@
+"""A column of dates, years or other numbers as places on an axis."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distbreak.errors import DistbreakError
+from distbreak.io import dates
+from distbreak.io.dates import MONTHS_IN, PERIOD_NAMES, Dates
+from distbreak.io.tables import TableOptions
+from distbreak.io.tables.cells import as_text, is_marker, is_text, matches, trimmed
+from distbreak.io.tables.labels import Labels
+from distbreak.io.tables.notes import Notes
+from distbreak.io.tables.numbers import Evidence, read_numbers
+
+_COUNTED = {"excel": ("1899-12-30", 86400), "unix": ("1970", 1), "unix-ms": ("1970", 0.001)}
+_COARSE_TO_FINE = "YQMD"
+
+
+class Timeline:
+    def __init__(self, name: str):
+        self.name, self.labels = name, Labels(name)
+        self.axis: np.ndarray = np.empty(0)
+        """The distinct dates or numbers, in order."""
+        self.period: str | None = None
+        self._places = np.empty(0, np.int32)
+
+    def places(self, column: pa.Array) -> np.ndarray:
+        """Each row's place on the axis, or -1."""
+        return np.asarray(self._places[self.labels.codes(column)])
+
+    def settle(self, options: TableOptions, notes: Notes, kind: str | None, lost: str) -> None:
+        """Interpret the labels seen. `lost` says what becomes of a row without a date."""
+        labels, counts = self.labels.all()
+        reader = _Reader(self.name, labels, counts, options, notes, lost)
+        try:
+            values = reader.read(as_numbers=kind == "number")
+        except DistbreakError as error:
+            raise DistbreakError(f"In column {self.name!r}, {error}") from None
+        self.axis, places = np.unique(values[reader.kept], return_inverse=True)
+        self.period = reader.period
+        if self.axis.dtype.kind == "M":
+            self.axis = dates.in_common_unit(self.axis)
+        elif self.axis.dtype.kind == "f" and not (
+            (self.axis % 1).any() or (abs(self.axis) > 2**53).any()
+        ):
+            self.axis = self.axis.astype(np.int64)
+        self._places = np.full(len(labels), -1, np.int32)
+        self._places[reader.kept] = places
+
+
+class _Reader:
+    def __init__(
+        self,
+        name: str,
+        labels: pa.Array,
+        counts: np.ndarray,
+        options: TableOptions,
+        notes: Notes,
+        lost: str,
+    ):
+        self.name, self.counts, self.lost = name, counts, lost
+        self.options, self.notes = options, notes
+        self.labels = trimmed(labels) if is_text(labels) else labels
+        self.kept = np.ones(len(labels), bool)
+        self.period: str | None = None
+
+    def read(self, as_numbers: bool) -> np.ndarray:
+        kind = self.labels.type
+        if pa.types.is_date(kind) or pa.types.is_timestamp(kind):
+            index = pd.DatetimeIndex(self.labels.to_pandas(date_as_object=False))
+            self._drop(index.isna(), self.lost)
+            return self._in_periods(dates.from_index(index))
+        if pa.types.is_duration(kind):
+            lengths = np.asarray(self.labels.to_numpy(zero_copy_only=False))
+            self._drop(np.isnat(lengths), self.lost)
+            return lengths
+        numbers = self._numbers()
+        if self.options.date_format in _COUNTED or as_numbers:
+            if numbers is None:
+                raise DistbreakError("not all labels are numbers. Check `types` and `date_format`.")
+            return numbers if as_numbers else self._in_periods(self._counted(numbers))
+        if numbers is None or self.options.date_format:
+            return self._in_periods(self._spelled())
+        compact = self._compact(numbers)
+        return self._years(numbers) if compact is None else self._in_periods(compact)
+
+    def _drop(self, labels: np.ndarray, what: str, show: bool = False) -> None:
+        if (labels := labels & self.kept).any():
+            example = self.labels[labels.argmax()] if show else None
+            self.notes.count(what, self.counts[labels].sum(), self.name, example)
+            self.kept &= ~labels
+
+    def _numbers(self) -> np.ndarray | None:
+        """Drop the labels that hold nothing. If the others are numbers, these."""
+        if pa.types.is_integer(self.labels.type) or pa.types.is_floating(self.labels.type):
+            self._drop(self.labels.is_null().to_numpy(zero_copy_only=False), self.lost)
+            numbers = self.labels.fill_null(0).to_numpy()
+            numbers = numbers.astype(np.int64 if numbers.dtype.kind in "iu" else np.float64)
+        else:
+            text = self.labels = as_text(self.labels).fill_null("")
+            self._drop(is_marker(text, self.options.missing), self.lost)
+            words = matches(text, r"\D*")  # such as "Total"
+            if 2 * self.counts[words & self.kept].sum() < self.counts[self.kept].sum():
+                self._drop(words, self.lost, show=True)
+            if matches(text, r"-?\d{1,18}")[self.kept].all():  # floats would round nanoseconds
+                numbers = pc.if_else(self.kept, text, "0").cast(pa.int64()).to_numpy()
+            elif (numbers := self._decimals(text)) is None:
+                return None
+        self._drop(
+            ~np.isfinite(numbers) | np.isin(numbers, stated_numbers(self.options)), self.lost
+        )
+        return np.where(self.kept, numbers, 0)
+
+    def _decimals(self, text: pa.Array) -> np.ndarray | None:
+        if not matches(text, r"[-+\d.,eE' ]+")[self.kept].all():
+            return None
+        evidence = Evidence([])
+        evidence.see(text.filter(self.kept))
+        if evidence.counts["text"]:
+            return None
+        mark = self.options.decimal or evidence.mark(self.name, set(), set(), self.notes)
+        return read_numbers(text, mark)
+
+    def _counted(self, numbers: np.ndarray) -> Dates:
+        origin, seconds = _COUNTED[str(self.options.date_format)]
+        if (np.abs(numbers * float(seconds)) > 1e10).any():
+            raise DistbreakError(f"{numbers.max()} is too large for that `date_format`.")
+        step = 1000 if seconds > 1 else 1  # a fraction of a day is good to the millisecond
+        micros = np.round(numbers * (seconds * 1e6 / step)).astype(np.int64) * step
+        return Dates.of_days(np.datetime64(origin, "us") + micros.astype("timedelta64[us]"))
+
+    def _compact(self, numbers: np.ndarray) -> Dates | None:
+        """20200131 and 202001, if all labels are such."""
+        kept = numbers[self.kept]
+        if not len(kept) or (kept % 1).any():
+            return None
+        for scale, spell in ((10_000, "{}".format), (100, lambda n: f"{n // 100}-{n % 100}")):
+            if kept.min() // scale >= 1700 and kept.max() // scale <= 2200:
+                found = dates.read_dates([spell(int(number)) for number in numbers])
+                valid = found.periods[self.kept] != ""
+                if valid.all():
+                    found.notes.append(f"numbers such as {int(kept[0])} were read as dates.")
+                    return found
+        return None
+
+    def _spelled(self) -> Dates:
+        text = pc.if_else(self.kept, trimmed(self.labels), None)
+        found = None
+        if pattern := self.options.date_format:
+            found = _by_pattern(text, pattern)
+        elif matches(text, r"\d{4}-\d\d-\d\d.*")[self.kept].all():
+            with suppress(pa.ArrowInvalid):
+                found = Dates.of_days(text.cast(pa.timestamp("us")).to_numpy(zero_copy_only=False))
+        found = found or dates.read_dates(text.fill_null("").to_pylist(), self.options.date_order)
+        if (unread := self.kept & (found.periods == "")).any():
+            cure = 'give its pattern, as in date_format="%b-%y"'
+            raise DistbreakError(
+                f"{text[unread.argmax()].as_py()!r} is not a date that can be read (rows like it: "
+                f"{self.counts[unread].sum():,}). Correct it, list it in `missing` to drop those "
+                f"rows, or {'check `date_format`' if pattern else cure}."
+            )
+        return found
+
+    def _in_periods(self, found: Dates) -> np.ndarray:
+        for note in found.notes:
+            self.notes.say(f"In {self.name!r}, {note}")
+        present = [p for p in _COARSE_TO_FINE if (found.periods[self.kept] == p).any()] or ["D"]
+        wanted = self.options.period
+        if len(present) > 1 and wanted not in present:
+            first = {p: self.labels[(found.periods == p).argmax()].as_py() for p in present}
+            mixed = " and ".join(f"{PERIOD_NAMES[p]} ({first[p]!r})" for p in present)
+            cures = " or ".join(f'period="{p}"' for p in present)
+            raise DistbreakError(f"the rows mix {mixed}. Pick one kind with {cures}.")
+        period: str = wanted or present[0]
+        if len(present) > 1:
+            other = f"Rows dropped as they are not {PERIOD_NAMES[period]}"
+            self._drop(found.periods != period, other, show=True)
+        elif _COARSE_TO_FINE.index(period) > _COARSE_TO_FINE.index(present[0]):
+            raise DistbreakError(
+                f"the dates are {PERIOD_NAMES[present[0]]}, which cannot be split into "
+                f"{PERIOD_NAMES[period]}. Leave out `period`."
+            )
+        if period == "Y":
+            return found.values.astype("datetime64[Y]").view(np.int64) + 1970
+        self.period = None if period == "D" else period
+        return dates.period_start(found.values, period) if wanted else found.values
+
+    def _years(self, numbers: np.ndarray) -> np.ndarray:
+        """Plain numbers stay, unless `period` asks for the periods of decimal years."""
+        period, kept = self.options.period, numbers[self.kept]
+        if period is None:
+            return numbers
+        if (
+            period == "D"
+            or ((kept < 1) | (kept > 9999)).any()
+            or (period != "Y" and not (kept % 1).any())
+        ):
+            raise DistbreakError(
+                f"the numbers cannot be read as {PERIOD_NAMES[period]}. Leave out `period`."
+            )
+        slack = 0 if period == "Y" else 0.05  # 1969.08 stands for February
+        count = np.floor((numbers - 1970) * (12 // MONTHS_IN[period]) + slack).astype(np.int64)
+        months = (count * MONTHS_IN[period]).astype("datetime64[M]")
+        return self._in_periods(Dates(months, np.full(len(months), period)))
+
+
+def _by_pattern(text: pa.Array, pattern: str) -> Dates:
+    labels, zoned = text.to_pylist(), "%z" in pattern
+    try:
+        index = pd.to_datetime(labels, format=pattern, errors="coerce", utc=zoned)
+    except ValueError as error:
+        raise DistbreakError(f"date_format={pattern!r} cannot be used: {error}.") from None
+    found = dates.from_index(index)
+    if not any(f"%{letter}" in pattern for letter in "djUWVxc"):
+        period = "M" if any(f"%{letter}" in pattern for letter in "mbB") else "Y"
+        found.periods[found.periods != ""] = period
+    return found
+
+
+def stated_numbers(options: TableOptions) -> list[float]:
+    """The markers of missing values that are numbers, even if given as text."""
+    numbers = []
+    for marker in options.missing:
+        with suppress(ValueError):
+            numbers.append(float(marker))
+    return numbers
