@@ -12,12 +12,13 @@ import numpy as np
 
 from distbreak.engine.windows import Region
 
-BLOCK_BYTES = 64 * 2**20
+BLOCK_BYTES = 32 * 2**20
 """Input per block: with a kernel's working copies, a worker stays far below 1 GB."""
 BLOCK_SECONDS = 1.0
 """Work per block: a thousand times what the scheduler spends on it, and little to lose."""
 _FEWEST_SECONDS = 0.05
 _BLOCKS_WANTED = 16
+_OVERSIZE = 3
 
 
 def units_per_block(units: int, bytes_per_unit: float, seconds_per_unit: float) -> int:
@@ -39,21 +40,20 @@ def grid_regions(chunks: Mapping[str, Sequence[int]], per_block: int) -> list[Re
         # Leave room for a whole chunk along the slower dimensions before joining chunks here.
         slower = math.prod(max(chunks[dim]) for dim in dims[:place])
         width = max(1, min(room, max(max(sizes), room // slower)))
-        cuts[dims[place]] = _cut(sizes, width)
+        cuts[dims[place]] = _cut(sizes, width, _OVERSIZE if place == 0 else 1)
         room = max(1, room // max(part.stop - part.start for part in cuts[dims[place]]))
     tiles = itertools.product(*(cuts[dim] for dim in dims))
     return [dict(zip(dims, tile, strict=True)) for tile in tiles]
 
 
-def _cut(sizes: Sequence[int], width: int) -> list[slice]:
-    """Join small chunks up to `width`, and split those more than twice as large."""
+def _cut(sizes: Sequence[int], width: int, slack: int) -> list[slice]:
+    """Join small chunks up to `width`. Split only far larger ones: each part reads all of it."""
     edges = [0]
     for start, stop in itertools.pairwise(itertools.accumulate(sizes, initial=0)):
         if stop - edges[-1] > width and start > edges[-1]:
             edges.append(start)
-        if stop - start > 2 * width or (width == 1 and stop - start == 2):
-            edges.extend(range(start + width, stop, width))
-            edges.append(stop)
+        if stop - start > slack * width:
+            edges.extend([*range(start + width, stop, width), stop])
     if edges[-1] < sum(sizes):
         edges.append(sum(sizes))
     return [slice(start, stop) for start, stop in itertools.pairwise(edges)]

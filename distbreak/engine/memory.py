@@ -1,9 +1,23 @@
 """Refuse a plan that cannot fit, before it kills a worker."""
 
+import psutil
 from dask.utils import format_bytes
 
 from distbreak.engine.mapping import active_client
 from distbreak.errors import DistbreakError
+
+
+_RESULT_BYTES_PER_UNIT = 300
+"""About what a unit's result takes in the client while it is joined, labelled and tabulated."""
+
+
+def check_result_fits(units: int) -> None:
+    if (needed := units * _RESULT_BYTES_PER_UNIT) > _memory_here():
+        raise DistbreakError(
+            f"The results of {units:,} units need about {format_bytes(needed)}, and this machine "
+            f"has {format_bytes(_memory_here())}. Run the scan in parts, with `bounds` for a "
+            "raster or `where` for a table."
+        )
 
 
 def check_fits(bytes_per_task: int, cure: str) -> None:
@@ -22,6 +36,8 @@ def _memory_per_task() -> int | None:
         workers = client.scheduler_info(n_workers=-1)["workers"].values()
         limits = [w["memory_limit"] // w["nthreads"] for w in workers if w["memory_limit"]]
         return min(limits, default=None)
-    import psutil
+    return _memory_here()
 
+
+def _memory_here() -> int:
     return int(psutil.virtual_memory().total)

@@ -8,6 +8,7 @@ import xarray as xr
 from distbreak import io, simulate
 from distbreak.engine.fingerprint import fingerprint
 from distbreak.io import layout, paths
+from distbreak.io.spans import between
 from distbreak.options import Options
 from distbreak.pipeline.spec import READERS, Pipeline, Step
 
@@ -41,8 +42,6 @@ class Inputs:
 
     def _prepare(self, data: xr.Dataset, dim: str | None) -> xr.Dataset:
         """Derived variables see nothing after `as_of`, but lags may reach before the window."""
-        from distbreak.io.spans import between
-
         span = self._pipeline.span
         if span.as_of is not None:
             data = between(data, as_of=span.as_of, dim=dim)

@@ -13,7 +13,6 @@ from distbreak.engine.worker_pool import WorkerPool
 from distbreak.errors import RunError
 from distbreak.pipeline import documents
 from distbreak.pipeline.directory import Record, RunDirectory
-from distbreak.pipeline.mirror import Mirror, needs_mirror
 from distbreak.pipeline.spec import Pipeline, validate
 
 if TYPE_CHECKING:
@@ -87,6 +86,7 @@ def run_pipeline(pipeline: Pipeline, output: PathLike | None) -> Outcome:
             pool = stack.enter_context(WorkerPool(_needed_by_workers(pipeline)))
         from distbreak.pipeline.attempt import Attempt
         from distbreak.pipeline.inputs import named_files
+        from distbreak.pipeline.mirror import Mirror, needs_mirror
 
         files = named_files(pipeline)
         steps = [step.name for step in pipeline.steps]
@@ -95,13 +95,12 @@ def run_pipeline(pipeline: Pipeline, output: PathLike | None) -> Outcome:
         directory.check(steps, files)
         stack.enter_context(directory.locked())
         try:
-            if mirror:
-                mirror.pull(steps)
+            copy_out = stack.enter_context(mirror.held(steps)) if mirror else None
             with Attempt(pipeline, directory, files, started) as attempt:
                 record = attempt.draft(pool)
                 directory.publish(record)
-                if mirror:
-                    mirror.push(record)
+                if copy_out:
+                    copy_out(record)
                 attempt.tidy(record)
             directory.announce(record["number"])
         except OSError as error:

@@ -20,7 +20,7 @@ def test_regions_hold_every_unit_once_and_are_near_the_wanted_size(chunks, per_b
     seen = np.zeros([sum(sizes) for sizes in chunks], dtype=int)
     for region in blocks.grid_regions({str(n): sizes for n, sizes in enumerate(chunks)}, per_block):
         seen[tuple(region.values())] += 1
-        assert 1 <= seen[tuple(region.values())].size <= 2 * per_block
+        assert 1 <= seen[tuple(region.values())].size <= 3 * per_block
     assert (seen == 1).all()
 
 
@@ -31,7 +31,7 @@ def test_regions_follow_the_chunks():
 
 
 def test_blocks_are_bounded_in_bytes_and_in_work():
-    assert blocks.units_per_block(10**9, 2**20, 1e-9) == 64
+    assert blocks.units_per_block(10**9, 2**20, 1e-9) == 32
     assert blocks.units_per_block(10**9, 8, 0.1) == 8
     assert blocks.units_per_block(10**9, 2**40, 100) == 1
 

@@ -11,10 +11,12 @@ import xarray as xr
 from distbreak.engine import blocks
 from distbreak.engine.checkpoints import Piece
 from distbreak.engine.mapping import Task, map_reduce
+from distbreak.engine.memory import check_result_fits
 from distbreak.engine.windows import Region
 from distbreak.errors import DistbreakError, listing, suggest
 from distbreak.io import layout
 from distbreak.io.names import find_name
+from distbreak.io.ragged import row_lengths
 from distbreak.methods.shared.block import Block, complete_rows, unit_seeds
 from distbreak.methods.shared.units import Units
 
@@ -62,7 +64,7 @@ class Panel:
         self.dim = layout.observation_dim(data, dim, like=variable_name(data, names[0]))
         if layout.is_ragged(data):
             outcome_dims = [str(data[layout.ROW_SIZE].dims[0]), self.dim]
-            self._lengths = data[layout.ROW_SIZE].values.astype(np.int64)
+            self._lengths = row_lengths(data)
             self._variables[layout.POSITION] = data[layout.POSITION].variable
         for name, variable in self._variables.items():
             extra = set(map(str, variable.dims)) - set(outcome_dims)
@@ -72,6 +74,7 @@ class Panel:
                     f"outcome {names[0]!r} lacks. Select one place along it first."
                 )
         self.units = Units.of(data, [d for d in outcome_dims if d != self.dim])
+        check_result_fits(len(self.units))
         self.axis: xr.Variable = data[self.dim].variable.to_base_variable()
         """The labels along `dim`: the user's dates, or else a count."""
         if not self.axis.size:

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from distbreak.errors import DistbreakError, listing
+from distbreak.io.layout import ROW_SIZE
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Units:
             name: _storable(coord.variable)
             for name, coord in data.coords.items()
             if set(coord.dims) <= set(dims) and (coord.dims or "crs_wkt" in coord.attrs)
+            if name != ROW_SIZE
         }
         for dim in dims:
             if not data.sizes[dim]:
