@@ -20,7 +20,7 @@ from zarr.abc.store import Store
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from distbreak.errors import DistbreakError, RunError
-from distbreak.io.layout import notes_of, with_sources
+from distbreak.io.layout import notes_of, with_notes, with_sources
 from distbreak.io.locks import LOCK_NAME, sole_writer
 from distbreak.io.paths import PathLike, absolute, filesystem, is_url, reading
 
@@ -39,7 +39,7 @@ class Manifest:
     along: str | None = None
     """The dimension on which the parts join."""
     settings: dict[str, Any] = field(default_factory=dict)
-    """What the writer must know again when it appends."""
+    """What the writer must know again when it appends; and "notes" on the whole store."""
 
 
 def zarr_store(path: str, read_only: bool = True) -> Store:
@@ -94,13 +94,14 @@ def part_paths(path: PathLike) -> list[str]:
 
 def open_store(path: PathLike) -> xr.Dataset:
     """The data in a store, not yet read, in the chunks in which they are stored."""
-    along = read_manifest(path).along
+    manifest = read_manifest(path)
     with reading(path, "The store is damaged: ingest it again."):
         parts = [
             xr.open_zarr(WholePart(zarr_store(part)), consolidated=False, decode_coords="all")
             for part in part_paths(path)
         ]
-    return with_sources(_joined(parts, along) if along else parts[0], [absolute(path)])
+    data = _joined(parts, manifest.along) if manifest.along else parts[0]
+    return with_sources(with_notes(data, manifest.settings.get("notes", [])), [absolute(path)])
 
 
 def _joined(parts: list[xr.Dataset], along: str) -> xr.Dataset:

@@ -19,7 +19,7 @@ LIGHT = "light"
 Band = Annotated[int, Field(ge=1)] | str
 _Files = str | list[str]
 _Date = int | str | datetime.datetime | datetime.date
-_Numbers = Annotated[list[Annotated[float, Field(allow_inf_nan=True)]], ONE_OR_MORE]
+_Numbers = Annotated[list[float], ONE_OR_MORE]
 
 
 class RasterOptions(Options):
@@ -49,7 +49,8 @@ class RasterOptions(Options):
     crs: str | int | None = None
     """The coordinate system, such as "EPSG:32634", in place of what the files declare."""
     nodata: _Numbers | Literal["none"] | None = None
-    """The stored values that mean missing, in place of what the files declare; or "none"."""
+    """The stored values that mean missing, in place of what the files declare; or "none". NaN
+    and infinite values are always missing."""
     scale: float | None = None
     """Multiplies the stored values, in place of the files' own factor."""
     offset: float | None = None

@@ -7,7 +7,7 @@ from typing import Any
 import dask.array
 import numpy as np
 from dask.array.core import normalize_chunks
-from dask.blockwise import blockwise
+from dask.blockwise import BlockwiseDep, blockwise
 from dask.highlevelgraph import HighLevelGraph
 from dask.layers import ArraySliceDep
 
@@ -47,15 +47,19 @@ def _in_whole_blocks(wanted: int, block: int) -> int:
     return wanted if block > 2 * wanted else max(1, wanted // block) * block
 
 
-class _Cuts(ArraySliceDep):
+class _Cuts(BlockwiseDep):
     """Hands each task only its own images, out of what may be many thousands."""
 
-    def __init__(self, layer: Layer, chunks: tuple[tuple[int, ...], ...]) -> None:
-        super().__init__(chunks)
-        self.layer = layer
+    def __init__(self, layer: Layer, chunks: tuple[tuple[int, ...], ...], name: str) -> None:
+        self.layer, self.slices, self.name = layer, ArraySliceDep(chunks), name
+        self.numblocks, self.produces_tasks = self.slices.numblocks, False
+
+    def __dask_tokenize__(self) -> str:
+        """Dask merges inputs that have one token, as all slices of equal chunks do."""
+        return self.name
 
     def __getitem__(self, index: tuple[int, ...]) -> Any:
-        *dates, rows, columns = super().__getitem__(index)
+        *dates, rows, columns = self.slices[index]
         box = Box(rows.start, rows.stop, columns.start, columns.stop)
         return _Chunk(self.layer.cut(dates[0] if dates else slice(1), box), box, bool(dates))
 
@@ -76,6 +80,6 @@ def as_dask(layer: Layer, stacked: bool) -> dask.array.Array:
     chunks = normalize_chunks(chunk_shape(layer)[kept], shape)
     name = f"raster-{uuid.uuid4().hex}"  # the files may have changed since they were last opened
     axes = tuple(range(len(shape)))
-    tasks = blockwise(_Chunk.read, name, axes, _Cuts(layer, chunks), axes, numblocks={})
+    tasks = blockwise(_Chunk.read, name, axes, _Cuts(layer, chunks, name), axes, numblocks={})
     meta = np.empty((0,) * len(shape), layer.dtype)
     return dask.array.Array(HighLevelGraph.from_collections(name, tasks), name, chunks, meta=meta)

@@ -65,7 +65,7 @@ def cube_images(container: Container, band: int | str | None, option: str) -> li
         if not (mapped := mapped_variables(data)):
             raise DistbreakError(
                 f"{path} has no variable on dimensions named like x and y, or lon and lat; its "
-                f"dimensions are {listing(data.sizes) or 'none'}. Rename them, or open it as a table."
+                f"dimensions are {listing(data.sizes) or 'none'}. Rename them, or use open_table."
             )
         name = list(mapped)[choose_band(band, list(mapped), path, option)]
         array, axes = data[name], mapped[name]

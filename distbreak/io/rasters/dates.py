@@ -23,9 +23,10 @@ DMSP_NAME = re.compile(r"(?<![a-z0-9])F1\d_?(199\d|20[0-3]\d)(?!\d)", re.IGNOREC
 
 _YEAR, _MONTH, _DAY = r"(19[5-9]\d|20[0-3]\d)", r"(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
 _FULL = rf"{_YEAR}[-_.]?{_MONTH}[-_.]?{_DAY}"
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december".split()
-)  # noqa: SIM905
+_MONTH_NAMES = [
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+]
 _CODES = {
     "%Y": r"(?P<Y>\d{4})",
     "%y": r"(?P<y>\d\d)",
@@ -111,6 +112,10 @@ def dated(
         found = [_looked_up(image, dates) for image in images]
     elif dates is not None:
         found = _listed(images, dates)
+        if len({image.name for image in images}) > 1:
+            pairs = [f"{i.name} is {label(d)}" for i, d in zip(images[:3], found, strict=False)]
+            note = f"Dates were given in order: {', '.join(pairs)}{', ...' * (len(images) > 3)}."
+            images = [replace(image, notes=(*image.notes, note)) for image in images]
     elif pattern is not None:
         found = [_matched(image.source.path, pattern) for image in images]
     else:
@@ -130,7 +135,7 @@ def _by_path(image: Image, in_several_folders: bool) -> Image:
     folder = "_".join(folders[-2:]) if re.fullmatch(_MONTH, folders[-1]) else folders[-1]
     date, month = date_in_name(folder), month_in_name(image.name)
     if isinstance(date, int) and month:
-        note = f"Months were read from the files' names, and the year from the folder {folder}."
+        note = f"Months were read from the files' names, and the year from the folder: {folder}."
         date = pd.Period(year=date, month=month, freq="M")
         return replace(image, date=date, notes=(*image.notes, note))
     return replace(image, date=date if in_several_folders else None)

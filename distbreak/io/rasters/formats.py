@@ -135,7 +135,7 @@ def _with_crs(image: Image, crs: str | int | None) -> Image:
     if grid.crs and parse_crs(grid.crs).is_geographic and not _fits_the_globe(image):
         raise DistbreakError(
             f"{image.name} is said to be in degrees, but spans x {grid.west:.7g} to "
-            f"{grid.bounds[2]:.7g} and y {grid.bounds[1]:.7g} to {grid.north:.7g}. Give its true crs."
+            f"{grid.bounds[2]:.7g} and y {grid.bounds[1]:.7g} to {grid.north:.7g}. Correct crs."
         )
     return replace(image, grid=grid, notes=(*image.notes, *notes))
 

@@ -22,44 +22,55 @@ from distbreak.io.rasters.dates import check_alike, label, start_of, time_axis
 from distbreak.io.rasters.grid import Box
 from distbreak.io.rasters.opening import Raster, attributes, coordinates, read_raster
 from distbreak.io.rasters.pixels import Layer
-from distbreak.io.store import Update, updating
+from distbreak.io.rasters.remarks import merged_notes
+from distbreak.io.store import Update, read_manifest, updating
 
 DATES_PER_CHUNK = 1024
 SPOOL_BYTES = 2**26
 """What a thread gathers in memory before it turns to a temporary file."""
 _THREADS = 4
-_OF_THESE_FILES = {"dates", "mask", "variables", "bounds"}
-"""Options that an append does not inherit from the first ingest."""
+_OF_THESE_FILES = {"dates", "mask", "variables", "variable_bands", "bounds"}
+"""Options that an append does not simply inherit from the first ingest."""
+_RIVALS = {"dates": "date_pattern", "mask_keep": "mask_min", "mask_min": "mask_keep"}
 
 
 def write_raster(path: Paths, store: PathLike, options: RasterOptions) -> None:
     raster = read_raster(path, options)
+    source = next(raster.layers[LIGHT].images()).store
+    before = read_manifest(source).settings if source else {}  # a store is being rechunked
+    remembered = options.model_dump(exclude=_OF_THESE_FILES, exclude_unset=True)
+    bands = {n: band for n, band in options.variable_bands.items() if n not in raster.undated}
+    remembered |= {"variable_bands": bands} if bands else {}
+    own_files = [*(["mask"] if options.mask else []), *options.variables]
     with updating(store, "raster") as update:
         update.settings.update(
             variables=[name for name in raster.layers if name != LIGHT],
             undated=raster.undated,
-            masked=options.masked,
-            options=options.model_dump(exclude=_OF_THESE_FILES, exclude_unset=True),
+            own_files=[*before.get("own_files", []), *own_files],
+            options=before.get("options", {}) | remembered,
             side=side_for(min(len(raster.dates), DATES_PER_CHUNK), CHUNK_VALUES),
         )
         _write_part(update, raster, [])
 
 
 def append_dates(path: Paths, store: PathLike, given: dict[str, Any]) -> None:
-    """Add dates, read as the first ones were: a forgotten `nodata` or `cap` would fake a break."""
     with updating(store, "raster", append_along="time") as update:
-        old, settings = read_raster(store, RasterOptions()), update.settings
-        inherited = dict(settings["options"])
-        for one, other in (("dates", "date_pattern"), ("mask_keep", "mask_min")):
-            inherited.pop(other if one in given else "", None)
-        if settings["masked"] and not {"mask", "mask_band"} & {*inherited, *given}:
-            raise DistbreakError(f"The dates in {store} were masked. Give the new dates' mask too.")
-        bands = inherited.get("variable_bands", {})
-        inherited["variable_bands"] = {n: band for n, band in bands.items() if n not in old.undated}
-        new = read_raster(path, RasterOptions.parse(inherited | given, "ingest"), old.grid)
+        old = read_raster(store, RasterOptions())
+        new = read_raster(path, _as_before(given, update.settings, store), old.grid)
         _check_continues(old, new, store)
         layers = {name: layer for name, layer in new.layers.items() if name not in old.undated}
         _write_part(update, replace(new, layers=layers, undated=[]), old.dates)
+
+
+def _as_before(given: dict[str, Any], settings: dict[str, Any], store: PathLike) -> RasterOptions:
+    """Read new dates as the first were read: a forgotten mask or cap would fake a break."""
+    named = {*given, *(given.get("variables") or {}), *settings["undated"]}
+    if lacking := [name for name in settings["own_files"] if name not in named]:
+        option = "mask" if lacking[0] == "mask" else f"variables = {{{lacking[0]} = ...}}"
+        raise DistbreakError(f"{store} was ingested with {option}. Give it for the new dates too.")
+    replaced = {_RIVALS.get(name) for name in given}
+    inherited = {name: value for name, value in settings["options"].items() if name not in replaced}
+    return RasterOptions.parse(inherited | given, "ingest")
 
 
 def _check_continues(old: Raster, new: Raster, store: PathLike) -> None:
@@ -87,7 +98,7 @@ def _write_part(update: Update, raster: Raster, earlier: list[Any]) -> None:
     if raster.dates != [None]:
         times = time_axis(earlier + raster.dates, infer=False)[len(earlier) :]
         labels = labels.assign_coords(time=times)
-    settings["notes"] = list(dict.fromkeys(settings.get("notes", []) + raster.notes))
+    settings["notes"] = merged_notes(settings.get("notes", []) + raster.notes)
     part = update.write(xr.Dataset(coords=labels.coords))
     for name, layer in raster.layers.items():
         stacked = raster.dates != [None] and name not in raster.undated

@@ -53,6 +53,8 @@ def read_raster(path: Paths, options: RasterOptions, grid: Grid | None = None) -
     dates, frames = by_date(
         [place(i, grid, options.align, reference) for i in images], options.combine
     )
+    if reference == "the store" and any(p.box.meet(grid.box) != p.box for f in frames for p in f):
+        notes.append("Appended images were cut to the store's grid.")
     if len(dates) > MAX_DATES:
         raise DistbreakError(
             f"{len(dates):,} dates are more than the limit of {MAX_DATES:,}. Open fewer at a time."
@@ -75,7 +77,7 @@ def read_raster(path: Paths, options: RasterOptions, grid: Grid | None = None) -
         placed = [place(image, grid, options.align, reference) for image in others]
         layers[name] = _layer(grid, _at(own_dates, placed, name, options), Rules(options.combine))
         found = _notes(layers[name], own_dates, False, options)
-        notes += [f"{name}: {note}" for note in found if note not in notes]
+        notes += [f"({name}) {note}" for note in found if note not in notes]
     return Raster(grid, dates, layers, undated, notes)
 
 

@@ -14,6 +14,7 @@ from distbreak.io.rasters.stacking import repeat_in
 
 _SAMPLE_VALUES = 2**21
 _USUAL_MARKS = (-32768, -99999, -9999, -999, -999.9, 32767, 65535)
+_FATES = {"keep": 'kept, unless negative = "zero"', "zero": "set to 0", "missing": "missing"}
 
 
 def layout_notes(layer: Layer, dates: list[Any]) -> list[str]:
@@ -31,10 +32,16 @@ def layout_notes(layer: Layer, dates: list[Any]) -> list[str]:
         if not frame or union([each.box for each in frame]).meet(whole) != whole
     ]
     if partial and dates != [None]:
-        notes.append(
-            f"Only part of the grid is covered at {listing(partial, 4)}; the rest is missing."
-        )
+        notes.append(f"Some dates cover only a part of the grid: {listing(partial, 4)}.")
     return list(dict.fromkeys(notes))
+
+
+def merged_notes(notes: list[str]) -> list[str]:
+    """One note of each kind. Details after a colon are dropped where they disagree."""
+    kinds: dict[str, set[str]] = {}
+    for note in notes:
+        kinds.setdefault(note.rpartition(": ")[0] or note.removesuffix("."), set()).add(note)
+    return [alike.pop() if len(alike) == 1 else f"{kind}." for kind, alike in kinds.items()]
 
 
 def _dates_merged(layer: Layer, dates: list[Any]) -> str:
@@ -75,16 +82,14 @@ def value_notes(layer: Layer, is_light: bool, nodata_given: bool) -> list[str]:
     images = [each.image for frame in layer.frames for each in frame]
     notes = []
     if not nodata_given and any(0 in image.nodata for image in images):
-        notes.append(
-            f"The files declare 0 as nodata, which hides {sample.count('nodata 0')}. "
-            + ('If 0 is unlit land, give nodata = "none".' if is_light else "")
-        )
+        cure = ' (if 0 is unlit land, give nodata = "none")' if is_light else ""
+        notes.append(f"0 is declared as nodata, and is missing{cure}: {sample.count('nodata 0')}.")
     if sample.tally["nodata 255"]:
         notes.append(f"255 means no observation, and is missing: {sample.count('nodata 255')}.")
     if sample.whole and not sample.values.size:
         notes.append("Every value is missing.")
     notes += _undeclared_marks(sample.values)
-    return [note.strip() for note in notes] + (_light_notes(layer, sample) if is_light else [])
+    return notes + (_light_notes(layer, sample) if is_light else [])
 
 
 def _undeclared_marks(values: np.ndarray) -> list[str]:
@@ -109,10 +114,9 @@ def _light_notes(layer: Layer, sample: _Sample) -> list[str]:
     elif (lit := sample.values[sample.values > 0]).size > 1000 and (
         lit.max() > 100 * np.quantile(lit, 0.999)
     ):
-        notes.append(f"One value reaches {lit.max():,.0f}, like a gas flare. cap would limit it.")
-    if sample.tally["negative"] or rules.negative != "keep":
-        fate = {"keep": 'kept (negative = "zero" or "missing" changes that)', "zero": "set to 0"}
         notes.append(
-            f"Negative values are {fate.get(rules.negative, 'missing')}: {sample.count('negative')}."
+            f"A few values stand out like flares, which cap limits: up to {lit.max():,.0f}."
         )
+    if sample.tally["negative"] or rules.negative != "keep":
+        notes.append(f"Negative values are {_FATES[rules.negative]}: {sample.count('negative')}.")
     return notes

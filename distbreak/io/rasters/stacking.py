@@ -1,8 +1,9 @@
 """Images to a stack: one grid for all, a mosaic for each date, and a mask for each image."""
 
-import os
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import takewhile
+from operator import eq
 from typing import Any
 
 import numpy as np
@@ -144,6 +145,10 @@ def with_masks(
     ]
 
 
+def _shared_start(one: str, other: str) -> int:
+    return sum(takewhile(bool, map(eq, one, other)))
+
+
 def _with_mask(placed: Placed, masks: list[Image], align: str | None) -> Placed:
     image, grid = placed.image, placed.image.grid
     near = [m for m in masks if grid.around(m.grid.bounds, m.grid.crs).meet(grid.box)]
@@ -151,7 +156,7 @@ def _with_mask(placed: Placed, masks: list[Image], align: str | None) -> Placed:
     found = [place(mask, grid, "nearest" if align else None, image.name) for mask in near]
     likeness: list[Callable[[Image], int]] = [
         lambda mask: mask.source.path == image.source.path,
-        lambda mask: len(os.path.commonprefix([mask.name, image.name])),
+        lambda mask: _shared_start(mask.name, image.name),
         lambda mask: mask.band == image.band,
     ]
     for score in likeness:  # two satellites in one year each have a mask of their own
