@@ -1,0 +1,88 @@
+"""Test, partition and describe a block of units."""
+
+import numpy as np
+
+from distbreak.engine.checkpoints import Piece
+from distbreak.methods.breakpoints import Options
+from distbreak.methods.breakpoints.description import describe
+from distbreak.methods.breakpoints.laws import sup_p_value
+from distbreak.methods.breakpoints.partitions import best_partitions
+from distbreak.methods.breakpoints.scan import scan
+from distbreak.methods.shared import regimes
+from distbreak.methods.shared.block import Block
+from distbreak.methods.shared.multiplicity import sidak
+from distbreak.methods.shared.time_series import Terms
+
+STATUSES = (*regimes.STATUSES, "too few observations for the trim")
+
+
+def _screen(block: Block, trim: float) -> tuple[np.ndarray, regimes.Fit, np.ndarray]:
+    """Statuses, the fit without breaks, and the shortest regime: 0 for a unit to be skipped."""
+    status, whole = regimes.screen(block)
+    shortest = np.floor(trim * whole.counts + 1e-9).astype(np.int64)
+    status[(status == 0) & (shortest <= whole.rank + 1)] = len(STATUSES) - 1
+    return status, whole, np.where(status, 0, shortest)
+
+
+def screen_units(block: Block, terms: Terms, options: Options) -> Piece:
+    return {"status": _screen(terms.added_to(block), options.trim)[0]}
+
+
+def estimate(block: Block, terms: Terms, options: Options, most: int, level: float) -> Piece:
+    """`most` is the number of breaks to allow, and `level` that of each sequential test."""
+    block = terms.added_to(block)
+    status, whole, shortest = _screen(block, options.trim)
+    tests = scan(block.values, block.offsets[:-1], block.offsets[1:], shortest, options.hac)
+    sums, partitions = best_partitions(block.values, block.offsets, shortest, most)
+    # Units without an estimate run along, divide by zero, and are blanked at the end.
+    with np.errstate(all="ignore"):
+        p_value, bic = sup_p_value(tests), _bic(sums, whole)
+        if options.selection == "bic":
+            counts = np.nan_to_num(bic, nan=np.inf).argmin(axis=1)
+        else:
+            counts = _sequential(block, partitions, shortest, p_value <= level, level, options.hac)
+        rows = partitions[np.arange(len(block)), counts].ravel()
+        found = describe(
+            block, terms, whole, status == 0, rows[rows >= 0], options.hac, options.alpha
+        )
+    found |= {
+        "n_obs": whole.counts,
+        "sup_statistic": tests.sup,
+        "p_value": p_value,
+        "ave_statistic": tests.ave,
+        "exp_statistic": tests.exp,
+        "ave_in_limit": tests.ave_in_limit,
+        "exp_in_limit": tests.exp_in_limit,
+        "rank": tests.rank,
+        "residual_sum": sums,
+        "bic": bic,
+    }
+    return regimes.blanked(found, status)
+
+
+def _bic(sums: np.ndarray, whole: regimes.Fit) -> np.ndarray:
+    """Each regime brings its coefficients and a date; the first, the variance in place of a date."""
+    n = whole.counts[:, None]
+    parameters = (whole.rank[:, None] + 2) * np.arange(1, sums.shape[1] + 1)
+    return np.asarray(n * (np.log(2 * np.pi * sums / n) + 1) + parameters * np.log(n))
+
+
+def _sequential(
+    block: Block,
+    partitions: np.ndarray,
+    shortest: np.ndarray,
+    changed: np.ndarray,
+    level: float,
+    hac: bool,
+) -> np.ndarray:
+    """Add a break for as long as some regime of the best partition tests as having one."""
+    counts = changed.astype(np.int64)
+    for breaks in range(1, partitions.shape[2]):
+        units = np.flatnonzero(counts == breaks)
+        inner = partitions[units, breaks, :breaks]
+        edges = np.column_stack([block.offsets[units], inner, block.offsets[units + 1]])
+        margins = np.repeat(shortest[units], breaks + 1)
+        tests = scan(block.values, edges[:, :-1].flatten(), edges[:, 1:].flatten(), margins, hac)
+        each = sup_p_value(tests).reshape(len(units), breaks + 1)
+        counts[units] += sidak(np.fmin.reduce(each, axis=1), np.isfinite(each).sum(axis=1)) <= level
+    return counts

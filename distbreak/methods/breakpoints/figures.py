@@ -1,0 +1,23 @@
+"""Figures of structural breaks."""
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from distbreak.methods.shared.drawing import RED
+from distbreak.methods.shared.reading import observations, options_of
+from distbreak.methods.shared.time_figures import drawable, legend_below, panel_figure, step_figure
+from distbreak.methods.shared.wording import percent
+
+
+def overview(figure: Figure, result: xr.Dataset) -> None:
+    panel_figure(figure, result, "break")
+
+
+def detail(figure: Figure, one: xr.Dataset, data: xr.Dataset | None) -> None:
+    seen = observations(one, data)
+    axes = step_figure(figure, one, seen, one["regime_mean"].values, "mean", own=True)
+    name = f"{percent(1 - options_of(one)['alpha'])} interval"
+    ends = (drawable(one[f"break_location_{end}"].values) for end in ("lower", "upper"))
+    for number, (lower, upper) in enumerate(zip(*ends, strict=True)):
+        axes.axvspan(lower, upper, color=RED, alpha=0.12, lw=0, label=None if number else name)
+    legend_below(figure)

@@ -1,0 +1,63 @@
+"""What the search for structural breaks found."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from distbreak.io.spreadsheets import write_csv
+from distbreak.methods.shared.reading import label_columns, list_table, options_of, unit_table
+from distbreak.methods.shared.time_findings import estimated_units, export_maps, found_sentences
+from distbreak.methods.shared.time_findings import reach as reach
+from distbreak.methods.shared.wording import counted, number, p_value, percent
+
+_UNIT_TESTS = ["sup_statistic", "p_value", "adjusted_p_value", "significant"]
+
+
+def breaks(result: xr.Dataset) -> pd.DataFrame:
+    """Each break, with its unit's test."""
+    table, labels = list_table(result), label_columns(result)
+    tests = unit_table(result)[[*labels, *_UNIT_TESTS]]
+    return table.merge(tests, how="left", on=labels) if labels else table.merge(tests, how="cross")
+
+
+def sentences(result: xr.Dataset) -> list[str]:
+    if not estimated_units(result):
+        return ["No series could be tested for breaks."]
+    options = options_of(result)
+    found = found_sentences(result, breaks(result), "break")
+    robust = " with HAC errors" * options["hac"]
+    if result["status"].size == 1:
+        verdict = "rejects" if result["significant"].item() else "does not reject"
+        found.append(
+            f"The supF test{robust} {verdict} a stable regression at {percent(options['alpha'])} "
+            f"(supF = {number(result['sup_statistic'].item())}, {p_value(result['p_value'].item())})."
+        )
+    else:
+        found.append(
+            f"The supF test{robust} rejects a stable regression in "
+            f"{counted(int(result['significant'].sum()), 'unit')} at a family-wise level of "
+            f"{percent(options['alpha'])} (no break in any: {p_value(result['sup_p_value'].item())})."
+        )
+    chooser = "BIC" if options["selection"] == "bic" else "Sequential tests"
+    found.append(
+        f"{chooser} chose the number of breaks, among regimes of at least "
+        f"{percent(options['trim'])} of the observations."
+    )
+    doubtful = int(((result["n_breaks"] > 0) & ~result["significant"]).sum())
+    if doubtful and result["status"].size > 1:
+        found.append(
+            f"In {counted(doubtful, 'unit')} BIC has a break that the adjusted test does not "
+            'confirm; the column "significant" tells them apart.'
+        )
+    return found
+
+
+def export(result: xr.Dataset, folder: Path) -> None:
+    export_maps(result, folder, "adjusted_p_value")
+    table = list_table(result, "regime")
+    for suffix, name in (("coefficient", "regime_coefficient"), ("std_error", "regime_std_error")):
+        names = [f"{term} {suffix}" for term in result["term"].values]
+        table = table.join(pd.DataFrame(np.asarray(result[name]), columns=names))
+    write_csv(table, folder / "regimes.csv")

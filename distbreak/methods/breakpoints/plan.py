@@ -1,0 +1,95 @@
+"""Scan the units, and adjust their tests for one another."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from distbreak.methods.breakpoints import Options, laws
+from distbreak.methods.breakpoints.estimate import STATUSES, estimate, screen_units
+from distbreak.methods.breakpoints.variables import VARIABLES
+from distbreak.methods.shared.multiplicity import sidak, sidak_level
+from distbreak.methods.shared.plans import Plan
+from distbreak.methods.shared.results import assemble, status_names, with_observations
+from distbreak.methods.shared.time_plans import (
+    dated_fields,
+    duration,
+    series_blocks,
+    series_notes,
+    series_panel,
+)
+from distbreak.methods.shared.time_series import Terms
+from distbreak.methods.shared.wording import counted
+
+_DATES = ("break_location_lower", "break_location_upper", "regime_start", "regime_end")
+
+
+def plan(data: xr.Dataset, options: Options) -> Plan:
+    panel, terms = series_panel(data, options, "breakpoints")
+    # Rounding the shortest regime down can make room for up to half as many again.
+    most = max(1, min(options.max_breaks, int(1.5 / options.trim), panel.length // 2))
+    per_run = 5e-10 * most + 1e-9 * (len(terms.names) + 2) ** 2
+    blocks = series_blocks(panel, terms, 2e-5 + per_run * panel.length**2 / 3)
+
+    def run() -> xr.Dataset:
+        shared, level = {"terms": terms, "options": options}, options.alpha
+        if options.selection == "sequential" and len(panel.units) > 1:
+            status = blocks.map(screen_units, shared=shared, stage="counting")["status"]
+            level = sidak_level(options.alpha, int(np.count_nonzero(status == 0)))
+        found = blocks.map(estimate, shared=shared | {"most": most, "level": level})
+        fields = dated_fields(found, panel, *_DATES) | _tests(found, options)
+        fields["status"] = status_names(found["status"], STATUSES)
+        result = assemble(
+            VARIABLES,
+            {name: field for name, field in fields.items() if name in VARIABLES},
+            panel.units,
+            coords={
+                "term": np.array(["intercept", *terms.names], dtype=object),
+                "breaks": np.arange(most + 1),
+            },
+            notes=_notes(found, terms, options),
+            reach=duration(panel, max(1, options.trim * panel.length / 2)),
+        )
+        # P-values rank units of any length fairly, until they underflow.
+        with np.errstate(divide="ignore"):
+            surprise = -np.log(found["p_value"])
+        strength = np.where(np.isinf(surprise), 1e3 + found["sup_statistic"], surprise)
+        return with_observations(result, panel, strength)
+
+    tables = 16 * (most + 1) * panel.length
+    return Plan(len(panel.units), len(blocks), blocks.bytes_per_task + tables, run)
+
+
+def _tests(found: dict[str, np.ndarray], options: Options) -> dict[str, Any]:
+    adjusted = sidak(found["p_value"])
+    tests = {
+        "adjusted_p_value": adjusted,
+        "significant": adjusted <= options.alpha,
+        "sup_p_value": np.fmin.reduce(adjusted),
+    }
+    for name, tail in (("ave", laws.ave_tail), ("exp", laws.exp_tail)):
+        tests[f"{name}_p_value"] = p_values = np.full(len(adjusted), np.nan)
+        for rank in np.unique(found["rank"][found["status"] == 0]):
+            alike = found["rank"] == rank
+            p_values[alike] = tail(found[f"{name}_in_limit"][alike], int(rank), options.trim)
+    return tests
+
+
+def _notes(found: dict[str, np.ndarray], terms: Terms, options: Options) -> list[str]:
+    cure = 'Add lags, or set hac = true and selection = "sequential".'
+    if options.hac:
+        cure = 'BIC takes no account of hac, so set selection = "sequential".'
+    allowed_for = options.hac and options.selection == "sequential"
+    notes = series_notes(found, terms, None if allowed_for else cure)
+    if short := int(np.count_nonzero(found["status"] == len(STATUSES) - 1)):
+        notes.append(
+            f"In {counted(short, 'unit')}, trim = {options.trim:g} allows regimes with no more "
+            "observations than coefficients. Raise trim, or use fewer terms."
+        )
+    full = found["n_breaks"] == options.max_breaks
+    if (options.max_breaks + 2) * options.trim <= 1 and options.max_breaks > 1 and full.any():
+        notes.append(
+            f"The limit of {options.max_breaks} breaks was reached in "
+            f"{counted(int(full.sum()), 'unit')}. Raise max_breaks to look for more."
+        )
+    return notes

@@ -1,0 +1,31 @@
+"""The variables of the result."""
+
+from distbreak.methods.shared.results import BREAK, UNIT, Variable
+from distbreak.methods.shared.time_plans import SERIES_VARIABLES
+
+REGIME = "regime"
+
+VARIABLES = SERIES_VARIABLES | {
+    "sup_statistic": Variable((UNIT,), "supF: the largest Wald statistic for one break"),
+    "p_value": Variable((UNIT,), "test of no break, from supF"),
+    "adjusted_p_value": Variable((UNIT,), "`p_value` adjusted for the number of units (Sidak)"),
+    "significant": Variable((UNIT,), "whether the adjusted p-value is at most alpha"),
+    "ave_statistic": Variable((UNIT,), "aveF: the mean of those Wald statistics"),
+    "ave_p_value": Variable((UNIT,), "test of no break, from aveF"),
+    "exp_statistic": Variable((UNIT,), "expF: the log of the mean of exp(statistic / 2)"),
+    "exp_p_value": Variable((UNIT,), "test of no break, from expF"),
+    "sup_p_value": Variable((), "test of no break in any unit: the least adjusted p-value"),
+    "residual_sum": Variable(
+        (UNIT, "breaks"), "the least residual sum of squares with so many breaks; NaN if no room"
+    ),
+    "bic": Variable((UNIT, "breaks"), "Schwarz's criterion of that partition"),
+    "break_location_lower": Variable((BREAK,), "the earliest date of its 1 - alpha interval"),
+    "break_location_upper": Variable((BREAK,), "the latest date of that interval"),
+    "n_regimes": Variable((UNIT,), "one more than the breaks; 0 where not estimated"),
+    "regime_start": Variable((REGIME,), "the regime's first date"),
+    "regime_end": Variable((REGIME,), "its last date"),
+    "regime_n_obs": Variable((REGIME,), "its observations"),
+    "regime_mean": Variable((REGIME,), "its mean outcome"),
+    "regime_coefficient": Variable((REGIME, "term"), "its coefficients; NaN if collinear in it"),
+    "regime_std_error": Variable((REGIME, "term"), "their standard errors, given the dates"),
+}

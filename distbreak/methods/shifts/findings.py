@@ -1,0 +1,51 @@
+"""What the scan for level shifts found."""
+
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from distbreak.io.spreadsheets import write_csv
+from distbreak.methods.shared.reading import list_table, options_of
+from distbreak.methods.shared.time_findings import estimated_units, export_maps, found_sentences
+from distbreak.methods.shared.time_findings import reach as reach
+from distbreak.methods.shared.wording import counted, number, p_value, percent
+
+_ALGORITHMS = {
+    "search": "A block search",
+    "split-half": "Split-half saturation",
+    "stylized": "Stylized saturation",
+}
+
+
+def breaks(result: xr.Dataset) -> pd.DataFrame:
+    return list_table(result)
+
+
+def sentences(result: xr.Dataset) -> list[str]:
+    if not estimated_units(result):
+        return ["No series could be scanned for shifts."]
+    table, options = breaks(result), options_of(result)
+    found = found_sentences(result, table, "shift")
+    if options["impulses"]:
+        found.append(f"Set aside {counted(int(result['n_outliers'].sum()), 'outlier')}.")
+    where = " over the whole panel" * (result["status"].size > 1)
+    found.append(
+        f"{_ALGORITHMS[options['algorithm']]} tried a step at "
+        f"{counted(int(result['n_decisions'].sum()), 'date')} with a gauge of "
+        f"{percent(result['gauge'].item())}. False detections to expect{where}: "
+        f"{number(float(result['expected_false'].sum()), 2)}, against {len(table):,} found."
+    )
+    if len(table):
+        found.append(
+            f"By their number alone, the test of no shifts gives "
+            f"{p_value(result['panel_p_value'].item())}; the strongest has "
+            f"|t| = {number(table['statistic'].abs().max())}."
+        )
+    return found
+
+
+def export(result: xr.Dataset, folder: Path) -> None:
+    export_maps(result, folder)
+    if "outlier" in result.dims:
+        write_csv(list_table(result, "outlier"), folder / "outliers.csv")

@@ -1,0 +1,128 @@
+"""Set the gauge, scan the units, and set what was found against what chance would give."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from distbreak.errors import DistbreakError
+from distbreak.methods.shared.panel import Blocks, Panel
+from distbreak.methods.shared.plans import Plan
+from distbreak.methods.shared.results import assemble, status_names, with_observations
+from distbreak.methods.shared.time_plans import (
+    dated_fields,
+    duration,
+    failing_units,
+    series_blocks,
+    series_notes,
+    series_panel,
+)
+from distbreak.methods.shared.time_series import Terms
+from distbreak.methods.shared.wording import counted, number, percent
+from distbreak.methods.shifts import LARGEST_GAUGE, Options, calibration, theory
+from distbreak.methods.shifts.estimate import count_decisions, estimate
+from distbreak.methods.shifts.halves import HALF_STATUSES
+from distbreak.methods.shifts.variables import VARIABLES
+
+USUAL_GAUGE = 0.01
+"""The most that Nielsen and Qian advise."""
+
+
+def plan(data: xr.Dataset, options: Options) -> Plan:
+    panel, terms = series_panel(data, options, "shifts")
+    _check_sizes(panel, options)
+    width = len(terms.names) + 1
+    per_date = 1e-6 + 1e-7 * width**1.5 if options.algorithm == "search" else 1e-8 * width**1.5
+    blocks = series_blocks(panel, terms, per_date * panel.length)
+
+    def run() -> xr.Dataset:
+        shared = {"terms": terms, "options": options}
+        gauge = _gauge(blocks, options, shared)
+        found = blocks.map(estimate, shared=shared | {"gauge": gauge})
+        notes = _notes(found, terms, options, gauge)
+        del found["lone_dates"]
+        fields = dated_fields(found, panel, "outlier_location") | _tests(found, options, gauge)
+        fields |= {"status": status_names(found["status"], HALF_STATUSES), "gauge": gauge}
+        if not options.impulses:
+            fields = {name: field for name, field in fields.items() if "outlier" not in name}
+        names = {"term": np.array(["intercept", *terms.names], dtype=object)}
+        result = assemble(
+            VARIABLES, fields, panel.units, coords=names, notes=notes, reach=duration(panel, 5)
+        )
+        return with_observations(result, panel, _strength(found))
+
+    return Plan(len(panel.units), len(blocks), blocks.bytes_per_task, run)
+
+
+def _check_sizes(panel: Panel, options: Options) -> None:
+    dates = len(panel.units) * panel.length
+    if options.split >= max(panel.length - 1, 1):
+        raise DistbreakError(
+            f"shifts: split = {options.split} leaves no second half, as a unit has at most "
+            f"{counted(panel.length, 'observation')}. Give fewer, or a share such as 0.5."
+        )
+    if (options.expected_false or 0) > LARGEST_GAUGE * dates:
+        raise DistbreakError(
+            f"shifts: expected_false = {number(options.expected_false or 0)} is more than "
+            f"{percent(LARGEST_GAUGE)} of the {counted(dates, 'observation')}. Ask for fewer."
+        )
+
+
+def _gauge(blocks: Blocks, options: Options, shared: dict[str, Any]) -> float:
+    if options.gauge is not None:
+        return options.gauge
+    if options.expected_false is None:  # a bound will do, and saves a pass over the data
+        return min(USUAL_GAUGE, 1 / max(len(blocks.panel.units) * blocks.panel.length, 1))
+    decisions = blocks.map(count_decisions, shared=shared, stage="counting")["decisions"].sum()
+    return min(LARGEST_GAUGE, options.expected_false / max(int(decisions), 1))
+
+
+def _tests(found: dict[str, np.ndarray], options: Options, gauge: float) -> dict[str, Any]:
+    """Tests of no shifts, with the whole panel as one more unit."""
+    ok = found["status"] == 0
+    count = np.append(found["n_breaks"], found["n_breaks"].sum())
+    expected = found["expected_false"]
+    # In a short series the cut-off passes more than the gauge, and the variance grows in step.
+    variance = found["gauge_variance"] * expected / gauge
+    expected, variance = (np.append(each, each[ok].sum()) for each in (expected, variance))
+    total, tested, cluster = expected[-1], np.append(ok, ok.any()), 1.0
+    if options.algorithm == "search":
+        expected, variance = calibration.MARGIN * expected, calibration.MARGIN * variance
+        cluster = calibration.cluster_size(gauge)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        poisson = np.where(tested, theory.poisson_p_value(count, expected, cluster), np.nan)
+        normal = np.where(tested, theory.normal_p_value(count, expected, variance), np.nan)
+    return {
+        "p_value": poisson[:-1],
+        "gauge_p_value": normal[:-1],
+        "panel_expected_false": total,
+        "panel_p_value": poisson[-1],
+        "panel_gauge_p_value": normal[-1],
+    }
+
+
+def _strength(found: dict[str, np.ndarray]) -> np.ndarray:
+    strength = np.where(found["status"] == 0, 0.0, np.nan)
+    owners = np.repeat(np.arange(len(strength)), found["n_breaks"])
+    np.fmax.at(strength, owners, np.abs(found["break_statistic"]))
+    return strength
+
+
+def _notes(found: dict[str, np.ndarray], terms: Terms, options: Options, gauge: float) -> list[str]:
+    notes = series_notes(found, terms, cure="Add lags, or model the changes of the outcome.")
+    if terms.lags and gauge > USUAL_GAUGE:
+        notes.append(
+            f"A gauge of {percent(gauge)} biases the refit's lag coefficients and long-run levels, "
+            "however long the series (Nielsen and Qian 2023, section 7.4). Use 1% or less."
+        )
+    if failing := failing_units(found["normality_p_value"]):
+        notes.append(
+            f"The residuals fail a test of normality ({failing}). The gauge assumes normal errors, "
+            "so false detections may be more than stated. A logarithm of the outcome often helps."
+        )
+    if (lone := int(found["lone_dates"].sum())) and not options.impulses:
+        notes.append(
+            f"A single date makes up {counted(lone, 'regime')}. The search with impulses = true "
+            "reports such a date as an outlier."
+        )
+    return notes

@@ -1,0 +1,90 @@
+"""Series whose level shifts at known dates."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import xarray as xr
+
+from distbreak.errors import DistbreakError
+from distbreak.simulate.streams import lazy_panel, require_counts, stream
+
+
+def level_shifts(
+    *,
+    units: int = 200,
+    length: int = 200,
+    share: float = 0.1,
+    size: float = 3.0,
+    at: float | None = None,
+    persistence: float = 0.0,
+    missing: float = 0.0,
+    seed: int = 0,
+    chunk: int | None = None,
+) -> xr.Dataset:
+    """Series `y` with standard normal errors, of which some shift once (Nielsen and Qian's DGP3).
+
+    y[t] = persistence * y[t - 1] + size * (t >= date) + error[t]. The variables `true_location`
+    (NaN without a shift) and `true_size` hold what was planted.
+
+    Parameters
+    ----------
+    share
+        The share of units that shift, spread evenly and starting with the first.
+    at
+        The share of a series that lies before its shift. By default they are scattered from 0.15
+        to 0.85.
+    missing
+        The chance that a value is missing.
+    """
+    require_counts(units=units, length=length, seed=seed)
+    _require_within(0, 1, share=share, missing=missing, at=0 if at is None else at)
+    _require_within(-1, 1, persistence=persistence)
+    _require_within(-1e100, 1e100, size=size)
+    if length < 2:
+        raise DistbreakError("length must be 2 or more, to leave room for a shift.")
+    design = _Design(length, share, size, at, persistence, missing, stream(seed).random())
+    dates = design.dates(np.arange(units))
+    panel = lazy_panel(design.draw, ["y"], units=units, length=length, seed=seed, chunk=chunk)
+    return panel.assign(
+        true_location=("unit", dates), true_size=("unit", np.where(np.isnan(dates), 0.0, size))
+    )
+
+
+def _require_within(low: float, high: float, **values: float) -> None:
+    for name, value in values.items():
+        if isinstance(value, bool) or not isinstance(value, Real) or not low <= value <= high:
+            raise DistbreakError(
+                f"{name} must be a number from {low:g} to {high:g}, not {value!r}."
+            )
+
+
+@dataclass(frozen=True)
+class _Design:
+    length: int
+    share: float
+    size: float
+    at: float | None
+    persistence: float
+    missing: float
+    phase: float
+
+    def dates(self, units: np.ndarray) -> np.ndarray:
+        """Steps of the golden ratio scatter the dates, and need no list of them on the workers."""
+        scattered = 0.15 + 0.7 * ((self.phase + units * (math.sqrt(5) - 1) / 2) % 1)
+        dates = np.rint(self.length * (scattered if self.at is None else self.at))
+        shifted = np.ceil((units + 1) * self.share - 1e-9) > np.ceil(units * self.share - 1e-9)
+        return np.where(shifted & (self.size != 0), np.clip(dates, 1, self.length - 1), np.nan)
+
+    def draw(self, rng: np.random.Generator, unit: int) -> list[np.ndarray]:
+        series = rng.standard_normal(self.length)
+        if not np.isnan(date := self.dates(np.array(unit))):
+            series[int(date) :] += self.size
+        if self.persistence:
+            from scipy.signal import lfilter  # slow to import
+
+            series = lfilter([1.0], [1.0, -self.persistence], series)
+        if self.missing:
+            series[rng.random(self.length) < self.missing] = np.nan
+        return [series]

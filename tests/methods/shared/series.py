@@ -1,0 +1,20 @@
+"""Small panels for the tests of the methods in time."""
+
+import numpy as np
+import xarray as xr
+
+
+def panel(y, time=None, **regressors):
+    dims = ("unit", "time")[-np.ndim(y) :]
+    arrays = {name: (dims, np.asarray(v, float)) for name, v in {"y": y, **regressors}.items()}
+    sizes = dict(zip(dims, np.shape(y), strict=True))
+    coords = {dim: np.arange(size) for dim, size in sizes.items()}
+    return xr.Dataset(arrays, coords if time is None else coords | {"time": time})
+
+
+def noise(*shape, seed=0):
+    return np.random.default_rng(seed).normal(size=shape)
+
+
+def step(length, at):
+    return (np.arange(length) >= at).astype(float)
