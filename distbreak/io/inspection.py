@@ -8,8 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from distbreak.errors import listing
+from distbreak.io.functions import is_missing
 from distbreak.io.layout import POSITION, ROW_SIZE, is_ragged, notes_of, observation_dim, sources_of
 from distbreak.io.paths import Paths, expand, name_of, reading
+from distbreak.io.tables.rows import COUNTED
 
 SAMPLE_VALUES = 2**23
 """The most values of one variable that are read to describe it."""
@@ -49,11 +51,13 @@ def describe(data: xr.Dataset) -> list[str]:
     """Lines on the layout, dates, variables and notes. Large variables are only sampled."""
     is_raster = {"y", "x"} <= set(data.dims)
     lines = _raster_lines(data) if is_raster else _table_lines(data)
-    if files := sources_of(data):
+    if is_raster and (files := sources_of(data)):
         lines.append(f"Files: {len(files):,} ({listing(map(name_of, files), 3)})")
     names = [str(name) for name in data.data_vars if name not in (ROW_SIZE, POSITION)]
     lines.append("Variables:" if is_raster else "Columns:")
-    lines += [f"  {name}: {_content(data[name])}" for name in names[:_MOST_VARIABLES]]
+    padded = not is_raster and any(math.prod(data[name].shape[:-1]) > 1 for name in names)
+    gap = "missing or absent" if padded else "missing"
+    lines += [f"  {name}: {_content(data[name], gap)}" for name in names[:_MOST_VARIABLES]]
     if rest := names[_MOST_VARIABLES:]:
         lines.append(f"  and {len(rest):,} more: {listing(rest, 5)}")
     return lines + [f"Note: {note}" for note in notes_of(data)]
@@ -86,10 +90,12 @@ def _table_lines(data: xr.Dataset) -> list[str]:
     units = math.prod(data.sizes[dim] for dim in unit_dims)
     lines = [f"Table: {units:,} unit{'s' * (units != 1)}"]
     lines += [f"Units ({dim}): {listing(data[dim].values, 5)}" for dim in unit_dims]
-    if along in data.coords:
+    if along in data.coords and COUNTED not in data[along].attrs:
         lines.append(f"Dates ({along}): {_span(data[along])}")
     elif along in data.dims:
-        lines.append(f"Observations: {data.sizes[along]:,}, in the order of the rows")
+        lines.append(
+            f"Observations: {'up to ' * (units > 1)}{data.sizes[along]:,}, in the order of the rows"
+        )
     if is_ragged(data):
         sizes = data[ROW_SIZE].values
         lines.append(f"Rows: {sizes.sum():,}, from {sizes.min():,} to {sizes.max():,} a unit")
@@ -105,9 +111,9 @@ def _span(axis: xr.DataArray) -> str:
     return f"{axis.size:,}, from {' to '.join(ends.astype(str))}"
 
 
-def _content(array: xr.DataArray) -> str:
+def _content(array: xr.DataArray, gap: str) -> str:
     values = _sample(array.variable)
-    present = values[~pd.isna(values)]
+    present = values[~is_missing(values)]
     kind = "text" if array.dtype.kind in "OUST" else str(array.dtype)
     parts = [f"{kind} in {array.attrs['units']}" if array.attrs.get("units") else kind]
     if present.size and array.dtype.kind in "iuf":
@@ -115,8 +121,8 @@ def _content(array: xr.DataArray) -> str:
     missing = values.size - present.size
     share = f"{100 * missing / max(values.size, 1):.3g}%"
     if values.size < array.size:
-        return f"{', '.join(parts)}, {share} missing (in a sample of {values.size:,} values)"
-    parts.append(f"{missing:,} of {array.size:,} missing ({share})" if missing else "none missing")
+        return f"{', '.join(parts)}, {share} {gap} (in a sample of {values.size:,} values)"
+    parts.append(f"{missing:,} of {array.size:,} {gap} ({share})" if missing else "none missing")
     return ", ".join(parts)
 
 

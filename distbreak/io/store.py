@@ -159,7 +159,7 @@ def updating(path: PathLike, kind: str, append_along: str | None = None) -> Iter
     path = absolute(path)
     try:
         if append_along:
-            _check_appendable(path, kind)
+            check_appendable(path, kind)
         _check_ours(path)
         with sole_writer(path) as confirm_lock:
             if not is_store(path):
@@ -183,7 +183,7 @@ def updating(path: PathLike, kind: str, append_along: str | None = None) -> Iter
         ) from error
 
 
-def _check_appendable(path: str, kind: str) -> None:
+def check_appendable(path: PathLike, kind: str) -> None:
     if not is_store(path):
         raise DistbreakError(f"There is no store at {path} to append to. Ingest without append.")
     if (found := read_manifest(path).kind) != kind:

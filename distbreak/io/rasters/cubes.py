@@ -110,8 +110,10 @@ def _placement(
 
 
 def _crs(mapping: dict[str, Any], attribute: Any) -> str | None:
-    if text := mapping.get("crs_wkt") or mapping.get("spatial_ref") or attribute:
-        return parse_crs(str(text).replace("+init=", "")).to_wkt()
+    if wkt := mapping.get("crs_wkt") or mapping.get("spatial_ref"):
+        return str(wkt)
+    if attribute:
+        return parse_crs(str(attribute).replace("+init=", "")).to_wkt()
     return CRS.from_cf(mapping).to_wkt() if "grid_mapping_name" in mapping else None
 
 

@@ -142,7 +142,7 @@ def _with_crs(image: Image, crs: str | int | None) -> Image:
 
 def _fits_the_globe(image: Image) -> bool:
     west, south, east, north = image.grid.bounds
-    slack = 1 + min(image.grid.dx + image.grid.dy, 10)
+    slack = min(1 + image.grid.dx + image.grid.dy, 90)
     return max(-south, north) <= 90 + slack and max(-west, east, east - west) <= 360 + slack
 
 

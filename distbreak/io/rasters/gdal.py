@@ -1,6 +1,7 @@
 """GeoTIFF, VRT and whatever else GDAL reads."""
 
 import posixpath
+import re
 import threading
 import warnings
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import rasterio
+from affine import Affine, loadsw
 from rasterio.abc import FileContainer
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning
@@ -60,6 +62,8 @@ class _Remote(FileContainer):
         return [posixpath.basename(entry) for entry in self.system.ls(path, detail=False)]
 
     def size(self, path: str) -> int:
+        if path == "test":  # rasterio's probe of this class, which would go to a stranger's bucket
+            raise FileNotFoundError(path)
         return int(self.system.size(path))
 
     def mtime(self, path: str) -> int:
@@ -100,7 +104,8 @@ def gdal_images(
         elif not stacked and any(dates[k] is None for k in bands):
             bands = [bands[choose_band(None, [names[k] for k in bands], path, option)]]
         has_mask = MaskFlags.per_dataset in file.mask_flag_enums[bands[0]]
-        source, grid = GdalSource(path, gzipped, has_mask), _grid(file, path)
+        transform = _world_file(path) if file.transform.is_identity else file.transform
+        source, grid = GdalSource(path, gzipped, has_mask), _grid(file, transform, path)
         together = len(bands) if file.profile.get("interleave") == "pixel" else 1
         files = _members(path) if file.driver == "VRT" and not gzipped else []
         files += [] if is_url(path) or gzipped else [n for n in file.files[1:] if n[:4] != "/vsi"]
@@ -111,8 +116,8 @@ def gdal_images(
                 grid,
                 check_numeric(file.dtypes[k], path),
                 (together, *file.block_shapes[k]),
-                south_up=file.transform.e > 0 and not file.transform.is_identity,
-                east_first=file.transform.a < 0,
+                south_up=transform.e > 0 and not transform.is_identity,
+                east_first=transform.a < 0,
                 nodata=() if file.nodatavals[k] is None else (file.nodatavals[k],),
                 scale=file.scales[k],
                 offset=file.offsets[k],
@@ -124,8 +129,16 @@ def gdal_images(
         ]
 
 
-def _grid(file: Any, path: str) -> Grid:
-    t = file.transform
+def _world_file(path: str) -> Affine:
+    """GDAL misses the .tfw beside a remote or gzipped file."""
+    beside = re.sub(r"\.tiff?(\.gz)?$", ".tfw", path)
+    system, inner = filesystem(beside)
+    if beside == path or not system.isfile(inner):
+        return Affine.identity()
+    return loadsw(system.cat_file(inner).decode("utf-8-sig"))
+
+
+def _grid(file: Any, t: Affine, path: str) -> Grid:
     if t.is_identity:  # what GDAL answers when there is no transform
         return Grid(None, 0, file.height, 1, 1, *file.shape)
     if abs(t.b * file.height) >= ROUNDING * abs(t.a) or abs(t.d * file.width) >= ROUNDING * abs(

@@ -105,10 +105,10 @@ def _undeclared_marks(values: np.ndarray) -> list[str]:
 def _light_notes(layer: Layer, sample: _Sample) -> list[str]:
     rules, notes = layer.rules, []
     if any(each.masks for frame in layer.frames for each in frame):
-        test = f"is below {rules.mask_min:g}"
+        test = f"is missing or below {rules.mask_min:g}"
         if rules.mask_keep is not None:
             test = f"is not {' or '.join(f'{flag:g}' for flag in rules.mask_keep)}"
-        notes.append(f"Pixels are missing where the mask {test}: {sample.count('masked')}.")
+        notes.append(f"Pixels are hidden where the mask {test}: {sample.count('masked')}.")
     if rules.cap is not None:
         notes.append(f"Values above {rules.cap:g} were lowered to it: {sample.count('capped')}.")
     elif (lit := sample.values[sample.values > 0]).size > 1000 and (
