@@ -3,7 +3,7 @@
 import gzip
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -64,6 +64,13 @@ class ArraySource:
     @property
     def path(self) -> str:
         return self.container.path
+
+    @property
+    def gzipped(self) -> bool:
+        return self.container.gzipped
+
+    def unpacked(self, copy: str) -> "ArraySource":
+        return replace(self, container=Container(copy, self.container.format))
 
     def read(self, bands: list[int], rows: slice, columns: slice) -> np.ndarray:
         cuts = {"y": rows, "x": columns, "-": 0}

@@ -12,6 +12,7 @@ from distbreak.io.rasters.grid import ROUNDING, Box, parse_crs
 from distbreak.io.rasters.image import Image
 
 MAX_FILES = 200_000
+SLOW_GZIP = "A .gz file is unpacked from its start for every piece read. Ingest it once for speed."
 
 IMAGE_NAME = re.compile(r"\.(tiff?|gtiff?|geotiff?|cog|vrt|jp2|img|asc|bil)(\.gz)?$", re.IGNORECASE)
 _CUBE_NAME = re.compile(r"\.(nc4?|cdf|h5|he5|hdf5|zarr)(\.gz)?$", re.IGNORECASE)
@@ -97,8 +98,7 @@ def _images_in(path: str, band: int | str | None, option: str, stacked: bool) ->
 def _as_gzipped(image: Image) -> Image:
     if image.grid.height * image.grid.width < 2**24:
         return image
-    note = "A .gz file is unpacked from its start for every piece read. Ingest it once for speed."
-    return replace(image, notes=(note,))
+    return replace(image, notes=(SLOW_GZIP,))
 
 
 def _stored_images(path: str, band: int | str, option: str) -> list[Image]:

@@ -5,8 +5,8 @@ import re
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from typing import IO, Any
 from xml.etree import ElementTree
 
@@ -19,7 +19,7 @@ from rasterio.errors import NotGeoreferencedWarning
 from rasterio.windows import Window
 
 from distbreak.errors import DistbreakError
-from distbreak.io.paths import absolute, expand, filesystem, is_url, open_file
+from distbreak.io.paths import absolute, expand, filesystem, is_url, open_file, reading
 from distbreak.io.rasters.dates import date_in_name
 from distbreak.io.rasters.grid import ROUNDING, Grid, north_up
 from distbreak.io.rasters.image import Image, check_numeric, choose_band
@@ -31,11 +31,15 @@ _WARNING_FILTERS = threading.Lock()
 class GdalSource:
     path: str
     gzipped: bool
-    has_mask: bool = False
+    has_mask: bool
+    georeferenced: bool
+
+    def unpacked(self, copy: str) -> "GdalSource":
+        return replace(self, path=copy, gzipped=False, georeferenced=False)  # no sidecar there
 
     def read(self, bands: list[int], rows: slice, columns: slice) -> np.ndarray:
         indexes, window = [band + 1 for band in bands], Window.from_slices(rows, columns)
-        with _opened(self.path, self.gzipped) as file:
+        with _opened(self.path, self.gzipped, may_warn=not self.georeferenced) as file:
             numbers = file.read(indexes, window=window)
             if self.has_mask:
                 return np.ma.masked_array(numbers, file.read_masks(indexes, window=window) == 0)
@@ -74,7 +78,7 @@ class _Remote(FileContainer):
 
 
 @contextmanager
-def _opened(path: str, gzipped: bool) -> Iterator[Any]:
+def _opened(path: str, gzipped: bool, may_warn: bool = True) -> Iterator[Any]:
     with ExitStack() as stack:
         # GDAL would otherwise leave an index beside the user's .gz file.
         stack.enter_context(rasterio.Env(CPL_VSIL_GZIP_WRITE_PROPERTIES="NO"))
@@ -85,10 +89,17 @@ def _opened(path: str, gzipped: bool) -> Iterator[Any]:
         elif is_url(path):
             opener = _Remote(path)
             name = opener.inner
-        with _WARNING_FILTERS, warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)  # it becomes a note
+        with _without_warning() if may_warn else nullcontext():
             file = rasterio.open(f"/vsigzip/{name}" if gzipped else name, opener=opener)
         yield stack.enter_context(file)
+
+
+@contextmanager
+def _without_warning() -> Iterator[None]:
+    """A lack of georeferencing becomes a note. Threads share the filters, so they take turns."""
+    with _WARNING_FILTERS, warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        yield
 
 
 def gdal_images(
@@ -105,7 +116,8 @@ def gdal_images(
             bands = [bands[choose_band(None, [names[k] for k in bands], path, option)]]
         has_mask = MaskFlags.per_dataset in file.mask_flag_enums[bands[0]]
         transform = _world_file(path) if file.transform.is_identity else file.transform
-        source, grid = GdalSource(path, gzipped, has_mask), _grid(file, transform, path)
+        source = GdalSource(path, gzipped, has_mask, not file.transform.is_identity)
+        grid = _grid(file, transform, path)
         together = len(bands) if file.profile.get("interleave") == "pixel" else 1
         files = _members(path) if file.driver == "VRT" and not gzipped else []
         files += [] if is_url(path) or gzipped else [n for n in file.files[1:] if n[:4] != "/vsi"]
@@ -131,11 +143,13 @@ def gdal_images(
 
 def _world_file(path: str) -> Affine:
     """GDAL misses the .tfw beside a remote or gzipped file."""
-    beside = re.sub(r"\.tiff?(\.gz)?$", ".tfw", path)
-    system, inner = filesystem(beside)
-    if beside == path or not system.isfile(inner):
-        return Affine.identity()
-    return loadsw(system.cat_file(inner).decode("utf-8-sig"))
+    stem = re.sub(r"\.tiff?(\.gz)?$", "", path, flags=re.IGNORECASE)
+    for beside in (f"{stem}.tfw", f"{stem}.TFW") if stem != path else ():
+        system, inner = filesystem(beside)
+        if system.isfile(inner):
+            with reading(beside, "A world file is plain text with six numbers."):
+                return loadsw(system.cat_file(inner).decode("utf-8-sig"))
+    return Affine.identity()
 
 
 def _grid(file: Any, t: Affine, path: str) -> Grid:

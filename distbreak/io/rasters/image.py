@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
+from operator import eq
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,6 +21,12 @@ class Source(Protocol):
 
     @property
     def path(self) -> str: ...
+
+    @property
+    def gzipped(self) -> bool: ...
+
+    def unpacked(self, copy: str) -> "Source":
+        """The same, read from a copy that is not gzipped."""
 
     def read(self, bands: list[int], rows: slice, columns: slice) -> np.ndarray:
         """Stored numbers on (band, row, column), masked where the file has a mask of its own."""
@@ -89,7 +97,8 @@ class Image:
     def _marks(self) -> set[Any]:
         """Nodata in the file's own type. Its text has more digits than a float32 can hold."""
         if self.dtype.kind != "f":
-            return {int(mark) for mark in self.nodata if float(mark).is_integer()}
+            exact = int if self.dtype.itemsize < 8 else float  # as a float, it lost its last digits
+            return {exact(mark) for mark in self.nodata if float(mark).is_integer()}
         ordinary = [mark for mark in self.nodata if abs(mark) < _ABSURD]
         with np.errstate(over="ignore"):
             return {self.dtype.type(m) for mark in ordinary for m in (mark, np.float32(mark))}
@@ -110,6 +119,10 @@ def choose_band(band: int | str | None, names: Sequence[str], path: str, option:
     if str(band).isdecimal() and 1 <= int(band) <= len(names):
         return int(band) - 1
     raise DistbreakError(f"{option}: {path} has no band or layer {band!r}. {suggest(band, names)}")
+
+
+def shared_start(name: str, other: str) -> int:
+    return sum(takewhile(bool, map(eq, name, other)))
 
 
 def check_numeric(dtype: Any, path: str) -> np.dtype:

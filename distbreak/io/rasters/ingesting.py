@@ -1,11 +1,15 @@
 """Rechunk a stack, out of core, from one image per date to small tiles through many dates."""
 
+import gzip
 import itertools
 import math
+import shutil
 import tempfile
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,17 +19,17 @@ from dask.system import CPU_COUNT
 from zarr.codecs import ZstdCodec
 
 from distbreak.errors import DistbreakError, listing
-from distbreak.io.paths import PathLike, Paths
+from distbreak.io.paths import PathLike, Paths, open_file, reading
 from distbreak.io.rasters import LIGHT, RasterOptions
 from distbreak.io.rasters.chunking import CHUNK_VALUES, is_striped, side_for
 from distbreak.io.rasters.dates import check_alike, label, start_of, time_axis
+from distbreak.io.rasters.formats import SLOW_GZIP
 from distbreak.io.rasters.grid import Box
 from distbreak.io.rasters.opening import Raster, attributes, coordinates, read_raster
 from distbreak.io.rasters.pixels import Layer
 from distbreak.io.rasters.remarks import merged_notes
 from distbreak.io.store import Update, read_manifest, updating
 
-DATES_PER_CHUNK = 1024
 SPOOL_BYTES = 2**26
 """What a thread gathers in memory before it turns to a temporary file."""
 _THREADS = 4
@@ -48,7 +52,7 @@ def write_raster(path: Paths, store: PathLike, options: RasterOptions) -> None:
             undated=raster.undated,
             own_files=[*before.get("own_files", []), *own_files],
             options=before.get("options", {}) | remembered,
-            side=side_for(min(len(raster.dates), DATES_PER_CHUNK), CHUNK_VALUES),
+            side=side_for(len(raster.dates), CHUNK_VALUES),
         )
         _write_part(update, raster, [])
 
@@ -98,13 +102,14 @@ def _write_part(update: Update, raster: Raster, earlier: list[Any]) -> None:
     if raster.dates != [None]:
         times = time_axis(earlier + raster.dates, infer=False)[len(earlier) :]
         labels = labels.assign_coords(time=times)
-    settings["notes"] = merged_notes(settings.get("notes", []) + raster.notes)
+    notes = [note for note in raster.notes if SLOW_GZIP not in note]
+    settings["notes"], side = merged_notes(settings.get("notes", []) + notes), settings["side"]
     part = update.write(xr.Dataset(coords=labels.coords))
     for name, layer in raster.layers.items():
         stacked = raster.dates != [None] and name not in raster.undated
         kept = slice(0 if stacked else 1, None)
         shape = (len(layer.frames), *layer.grid.box.shape)
-        chunks = tuple(map(min, shape, (DATES_PER_CHUNK, settings["side"], settings["side"])))
+        chunks = tuple(map(min, shape, (CHUNK_VALUES // side**2, side, side)))
         mapping = {"grid_mapping": "spatial_ref"} if raster.grid.crs else {}
         array = zarr.create_array(
             part,
@@ -118,15 +123,31 @@ def _write_part(update: Update, raster: Raster, earlier: list[Any]) -> None:
             attributes={**attributes(layer), **mapping},
             config={"write_empty_chunks": True},
         )
-        _rechunk(layer, array, chunks)
+        with tempfile.TemporaryDirectory(prefix="distbreak-") as scratch:
+            _rechunk(_unpacked(layer, Path(scratch)), array, chunks)
+
+
+def _unpacked(layer: Layer, scratch: Path) -> Layer:
+    """Gzip cannot be read from the middle, so each window would unpack all that comes before it."""
+    packed = {image.source.path for image in layer.images() if image.source.gzipped}
+    copies = {path: scratch / str(number) for number, path in enumerate(packed)}
+    for path, copy in copies.items():
+        with (
+            reading(path, f"Check that it is whole, and that {scratch.parent} has room for it."),
+            open_file(path) as file,
+            copy.open("wb") as target,
+        ):
+            shutil.copyfileobj(gzip.GzipFile(fileobj=file), target)
+    return layer.with_sources(lambda s: s.unpacked(str(copies[s.path])) if s.gzipped else s)
 
 
 def _rechunk(layer: Layer, array: zarr.Array, chunks: tuple[int, ...]) -> None:
     """Copy window by window. Each holds whole blocks of the files and whole chunks of the store."""
     image, (depth, rows, columns) = next(layer.images()), chunks
-    _, block_rows, block_columns = image.blocks
+    block_depth, block_rows, block_columns = image.blocks
+    fewest = 512 if block_depth == 1 else 1  # opening a file should be worth its while
     height = rows * math.ceil(block_rows / rows)
-    width = columns * math.ceil(max(block_columns, 512) / columns)
+    width = columns * math.ceil(max(block_columns, fewest) / columns)
     windows = _tiles(layer.grid.box, height, layer.grid.width if is_striped(image) else width)
     spans = [slice(start, start + depth) for start in range(0, len(layer.frames), depth)]
     pool = ThreadPoolExecutor(min(_THREADS, CPU_COUNT))
@@ -137,19 +158,15 @@ def _rechunk(layer: Layer, array: zarr.Array, chunks: tuple[int, ...]) -> None:
 
 
 def _copy(layer: Layer, array: zarr.Array, chunks: tuple[int, ...], job: tuple[slice, Box]) -> None:
-    """Spool a window a few dates at a time, then gather each chunk's dates from the spool."""
+    """Spool a window in the order of the files, then gather each chunk's pieces from the spool."""
     span, window = job
-    layer = layer.cut(span, window)
-    bands = _tiles(window, _rows_per_read(window, chunks[1]), window.shape[1])
-    step = max(1, CHUNK_VALUES // math.prod(bands[0].shape))
-    pieces: dict[Box, list[tuple[int, int]]] = {}
+    pieces: dict[Box, list[tuple[int, int]]] = {tile: [] for tile in _tiles(window, *chunks[1:])}
     with tempfile.SpooledTemporaryFile(SPOOL_BYTES) as spool:
-        for start, band in itertools.product(range(0, len(layer.frames), step), bands):
-            values = layer.cut(slice(start, start + step), band).read(band)
-            for tile in _tiles(band, *chunks[1:]):
-                piece = values[:, *tile.within(band).slices].tobytes()
-                pieces.setdefault(tile, []).append((spool.tell(), len(piece)))
-                spool.write(piece)
+        for band, values in _in_portions(layer.cut(span, window), window):
+            for tile, places in pieces.items():
+                if part := tile.meet(band):
+                    piece = values[:, *part.within(band).slices].tobytes()
+                    places.append((spool.tell(), spool.write(piece)))
         for tile, places in pieces.items():
             gathered = bytearray()
             for offset, size in places:
@@ -162,8 +179,13 @@ def _copy(layer: Layer, array: zarr.Array, chunks: tuple[int, ...], job: tuple[s
                 array[tile.slices] = chunk[0]
 
 
-def _rows_per_read(window: Box, chunk_rows: int) -> int:
-    return chunk_rows * max(1, CHUNK_VALUES // (chunk_rows * window.shape[1]))
+def _in_portions(layer: Layer, window: Box) -> Iterator[tuple[Box, np.ndarray]]:
+    """The window's values in C order: several dates at a time, or some rows of one date."""
+    height, width = window.shape
+    dates = max(1, CHUNK_VALUES // (height * width))
+    bands = _tiles(window, max(1, CHUNK_VALUES // width), width)
+    for start, band in itertools.product(range(0, len(layer.frames), dates), bands):
+        yield band, layer.cut(slice(start, start + dates), band).read(band)
 
 
 def _tiles(box: Box, rows: int, columns: int) -> list[Box]:

@@ -1,7 +1,7 @@
 """Reading a window of a layer: decode, mask, resample, mosaic and clip."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -46,6 +46,13 @@ class Layer:
         for frame in self.frames:
             for placed in frame:
                 yield from (each.image for each in (placed, *placed.masks))
+
+    def with_sources(self, change: Callable[[Source], Source]) -> "Layer":
+        def changed(placed: Placed) -> Placed:
+            image = replace(placed.image, source=change(placed.image.source))
+            return replace(placed, image=image, masks=tuple(map(changed, placed.masks)))
+
+        return replace(self, frames=[list(map(changed, frame)) for frame in self.frames])
 
     def cut(self, dates: slice, box: Box) -> "Layer":
         """Just what reading `box` needs at these dates."""

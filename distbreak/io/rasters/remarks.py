@@ -1,6 +1,8 @@
 """What a user should know about a raster, from its layout and from a bounded sample of it."""
 
+import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +11,11 @@ import numpy as np
 from distbreak.errors import listing
 from distbreak.io.rasters.dates import label
 from distbreak.io.rasters.grid import Box, union
-from distbreak.io.rasters.pixels import Layer
+from distbreak.io.rasters.pixels import Layer, Placed
 from distbreak.io.rasters.stacking import repeat_in
 
 _SAMPLE_VALUES = 2**21
-_USUAL_MARKS = (-32768, -99999, -9999, -999, -999.9, 32767, 65535)
+_USUAL_MARKS = (-32768, -32767, -99999, -9999, -999, -999.9, 32767, 65535)
 _FATES = {"keep": 'kept, unless negative = "zero"', "zero": "set to 0", "missing": "missing"}
 
 
@@ -25,15 +27,17 @@ def layout_notes(layer: Layer, dates: list[Any]) -> list[str]:
         notes.append(f"Resampled to the common grid ({moved[0].resampling}): {names}.")
     if layer.rules.combine and (merged := _dates_merged(layer, dates)):
         notes.append(f"Images of one date were merged ({layer.rules.combine}): {merged}.")
-    whole = layer.grid.box
-    partial = [
-        label(date)
-        for date, frame in zip(dates, layer.frames, strict=True)
-        if not frame or union([each.box for each in frame]).meet(whole) != whole
-    ]
-    if partial and dates != [None]:
-        notes.append(f"Some dates cover only a part of the grid: {listing(partial, 4)}.")
+    frames = zip(dates, layer.frames, strict=True)
+    if partial := [date for date, frame in frames if not _covers(frame, layer.grid.box)]:
+        when = "" if dates == [None] else f": {listing(map(label, partial), 4)}"
+        notes.append(f"The files cover only a part of the grid{when}.")
     return list(dict.fromkeys(notes))
+
+
+def _covers(frame: Sequence[Placed], whole: Box) -> bool:
+    parts = [part for each in frame if (part := each.box.meet(whole))]
+    area = sum(math.prod(part.shape) for part in parts)
+    return area >= math.prod(whole.shape) and union(parts) == whole
 
 
 def merged_notes(notes: list[str]) -> list[str]:

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import takewhile
-from operator import eq
 from typing import Any
 
 import numpy as np
@@ -11,7 +9,7 @@ import numpy as np
 from distbreak.errors import DistbreakError, listing
 from distbreak.io.rasters.dates import check_alike, label, start_of
 from distbreak.io.rasters.grid import Box, Grid, union
-from distbreak.io.rasters.image import Image
+from distbreak.io.rasters.image import Image, shared_start
 from distbreak.io.rasters.pixels import Placed
 
 MAX_SIDE = 4_000_000
@@ -125,7 +123,7 @@ def serves_all_dates(others: list[Image], dates: list[Any]) -> bool:
     if None in own or len(own) > 1:
         return None in own
     date = own.pop()
-    return dates == [None] or (isinstance(date, int) and (date not in dates or len(dates) == 1))
+    return dates == [None] or (isinstance(date, int) and start_of(date) not in map(start_of, dates))
 
 
 def with_masks(
@@ -145,10 +143,6 @@ def with_masks(
     ]
 
 
-def _shared_start(one: str, other: str) -> int:
-    return sum(takewhile(bool, map(eq, one, other)))
-
-
 def _with_mask(placed: Placed, masks: list[Image], align: str | None) -> Placed:
     image, grid = placed.image, placed.image.grid
     near = [m for m in masks if grid.around(m.grid.bounds, m.grid.crs).meet(grid.box)]
@@ -156,7 +150,7 @@ def _with_mask(placed: Placed, masks: list[Image], align: str | None) -> Placed:
     found = [place(mask, grid, "nearest" if align else None, image.name) for mask in near]
     likeness: list[Callable[[Image], int]] = [
         lambda mask: mask.source.path == image.source.path,
-        lambda mask: _shared_start(mask.name, image.name),
+        lambda mask: shared_start(mask.name, image.name),
         lambda mask: mask.band == image.band,
     ]
     for score in likeness:  # two satellites in one year each have a mask of their own

@@ -7,10 +7,10 @@ from affine import Affine
 from distbreak import DistbreakError
 from distbreak.io.inspection import kind_of
 from distbreak.io.layout import notes_of, sources_of
-from distbreak.io.rasters import ingest, ingesting, open_raster
+from distbreak.io.rasters import ingest, ingesting, open_raster, opening
 from distbreak.io.rasters.gdal import GdalSource
 from distbreak.io.store import open_store, part_paths, read_manifest, write_store
-from tests.io.rasters.files import VALUES, at, cube, netcdf, said, tif, years
+from tests.io.rasters.files import VALUES, at, cube, gzipped, netcdf, said, tif, years
 
 
 @pytest.fixture(params=["disk", "s3"])
@@ -55,15 +55,14 @@ def test_real_masked_months_survive_with_their_notes(shared_data, store):
 
 @pytest.mark.parametrize("tiled", [False, True])
 def test_rechunking_through_a_file_reads_each_pixel_once(tmp_path, store, monkeypatch, tiled):
-    for name, value in {"SPOOL_BYTES": 1000, "CHUNK_VALUES": 2**14, "DATES_PER_CHUNK": 4}.items():
-        monkeypatch.setattr(ingesting, name, value)
+    monkeypatch.setattr(ingesting, "SPOOL_BYTES", 1000)
+    monkeypatch.setattr(ingesting, "CHUNK_VALUES", 2**14)
     values = np.random.default_rng(0).integers(0, 64, (5, 70, 2100), "u1")
     files = [
         tif(tmp_path / f"{2001 + k}.tif", v, at(size=0.01), tiled=tiled)
         for k, v in enumerate(values)
     ]
-    raster = ingesting.read_raster(files, ingesting.RasterOptions())
-    monkeypatch.setattr(ingesting, "read_raster", lambda *_: raster)
+    monkeypatch.setattr(opening, "value_notes", lambda *_: [])  # these read a sample
     shapes, read = [], GdalSource.read
     monkeypatch.setattr(GdalSource, "read", lambda *a: (r := read(*a), shapes.append(r.shape))[0])
     ingest(files, store)
@@ -72,6 +71,18 @@ def test_rechunking_through_a_file_reads_each_pixel_once(tmp_path, store, monkey
     stored = open_store(store)["light"]
     assert stored.data.chunksize == (4, 64, 64)
     np.testing.assert_array_equal(stored, values)
+
+
+def test_gzipped_images_and_masks_are_unpacked_once(tmp_path, store, monkeypatch):
+    files = [gzipped(path) for path in years(tmp_path, 2001, 2002)]
+    mask = gzipped(netcdf(tmp_path / "land.nc", cube()))
+    direct = open_raster(files, mask=mask).compute()
+    monkeypatch.setattr(opening, "value_notes", lambda *_: [])  # these read a sample
+    packed, read = [], GdalSource.read
+    monkeypatch.setattr(GdalSource, "read", lambda s, *a: packed.append(s.gzipped) or read(s, *a))
+    ingest(files, store, mask=mask)
+    assert packed == [False, False]
+    xr.testing.assert_equal(open_raster(store), direct)
 
 
 def test_new_dates_are_read_as_the_first_were(tmp_path, store):
@@ -92,10 +103,10 @@ def test_further_variables_are_stored_and_appended(tmp_path, store):
     files = years(tmp_path, 2001, 2002, 2003)
     rain = {"rain": years(tmp_path / "rain", 2001, 2002, 2003)}
     both = {"height": tif(tmp_path / "dem.tif"), **rain}
-    ingest(files[:2], store, variables=both)
+    ingest(files[0], store, variables=both)
     with pytest.raises(DistbreakError, match=r"ingested with variables = {rain"):
         ingest(files[2], store, append=True)
-    ingest(files[2], store, append=True, variables=rain)
+    ingest(files[1:], store, append=True, variables=rain)
     xr.testing.assert_equal(open_raster(store), open_raster(files, variables=both))
     xr.testing.assert_equal(open_store(store), open_raster(store))
 

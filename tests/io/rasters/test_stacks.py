@@ -182,6 +182,22 @@ def test_masks_are_paired_by_date_or_serve_all(tmp_path):
         open_raster(lights, mask_min=3)
 
 
+@pytest.mark.parametrize("names", [("a_counts", "b_counts"), ("n2002", "n2001")])
+def test_masks_follow_their_images_and_not_the_order_of_a_list_of_dates(tmp_path, names):
+    lights = [tif(tmp_path / f"{name}.tif") for name in "ba"]
+    for hidden, name in enumerate(names, 1):
+        tif(tmp_path / "masks" / f"{name}.tif", 1.0 * (hidden <= VALUES))
+    data = open_raster(lights, dates=[2001, 2002], mask=tmp_path / "masks")
+    assert data["light"].isnull().sum(["y", "x"]).values.tolist() == [2, 1]
+
+
+def test_two_products_of_one_satellite_are_not_averaged(tmp_path):
+    for product in ("avg_vis", "stable_lights.avg_vis"):
+        tif(tmp_path / f"F101992.v4b_web.{product}.tif")
+    with pytest.raises(DistbreakError, match="two products of one satellite"):
+        open_raster(tmp_path, combine="mean")
+
+
 def test_further_variables_share_the_grid_and_dates(tmp_path):
     for year in (2001, 2002):
         tif(tmp_path / f"lights_{year}.tif", [VALUES, VALUES + year])
