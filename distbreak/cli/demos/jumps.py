@@ -9,9 +9,10 @@ from distbreak.methods.shared.wording import counted, number
 def compare(data: xr.Dataset, result: xr.Dataset) -> str:
     planted, found = data["true_jump"].values != 0, result["significant"].values
     hits = planted & found
+    alarms = counted((found & ~planted).sum(), "false alarm")
     counts = (
         f"Found {hits.sum():,} of the {counted(planted.sum(), 'planted jump')}, with "
-        f"{counted((found & ~planted).sum(), 'false alarm')} in {counted((~planted).sum(), 'other unit')}."
+        f"{alarms} in {counted((~planted).sum(), 'other unit')}."
     )
     if not hits.any():
         return counts

@@ -15,7 +15,7 @@ def _by_unit(forms: str) -> AfterValidator:
     """Admits a dict, Series, DataFrame or DataArray, whose values the plan checks."""
 
     def check(value: Any) -> Any:
-        if isinstance(value, dict) or hasattr(value, "to_numpy"):
+        if isinstance(value, dict) or hasattr(value, "loc"):
             return value
         raise ValueError(f"{value!r:.60} is not allowed; expected {forms}, or values by unit.")
 

@@ -40,7 +40,7 @@ def overview(figure: Figure, result: xr.Dataset) -> None:
         _intervals(axes, result)
         return
     evidence = -np.log10(np.maximum(result["p_value"].values, 1e-300))
-    tested = max(np.count_nonzero(result["n_tests"]), 1)
+    tested = max(int(np.count_nonzero(result["n_tests"])), 1)
     ranked_statistics(axes, evidence, result["significant"].values, None, "-log10 of the p-value")
     ranks = np.geomspace(1, tested, 50)
     axes.plot(ranks, -np.log10(ranks / (tested + 1)), c=ORANGE, label=f"expected with no {kind}")
@@ -82,12 +82,11 @@ def detail(figure: Figure, one: xr.Dataset, data: xr.Dataset | None) -> None:
         _profile(beside, one)
     else:
         axes = figure.subplots()
-    seen = observations(one, data).values
-    y = seen[outcome].copy()
-    for place, name in enumerate(options["regressors"]):
+    y, x, *others = observations(one, data).values.values()
+    for place, values in enumerate(others[: len(options["regressors"])]):
         slope, mean = one["coefficient"].values[place], one["regressor_mean"].values[place]
-        y -= np.nan_to_num(slope) * (seen[name] - mean)
-    _fit(axes, one, seen[options["running"]], y)
+        y = y - np.nan_to_num(slope) * (values - mean)
+    _fit(axes, one, x, y)
     _interval(axes, one)
     figure.legend(loc="outside lower center", ncols=4)
     shown = {name: number(one[name].item()) for name in ("jump", "jump_lower", "jump_upper")}
@@ -127,7 +126,7 @@ def _has_mass(one: xr.Dataset) -> bool:
 
 
 def _interval(axes: Axes, one: xr.Dataset) -> None:
-    """Where the fit above would lie, from the fit below, for a break at each end of the interval."""
+    """Where the fit above would lie for a break at each end of the interval."""
     options, threshold = options_of(one), one["threshold"].item()
     below, above = one["polynomial"].values
     margin = (one["critical_value"] * one["std_error"]).item()

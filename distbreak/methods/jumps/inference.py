@@ -27,9 +27,9 @@ def searched(p: np.ndarray, tests: np.ndarray, roughness: np.ndarray, sign: int)
     """
     if tests.max() <= 1:
         return p
-    sides = 1 if sign else 2
+    sides, tests = 1 if sign else 2, np.maximum(tests, 1)
     crossing = 2 * sides * special.owens_t(-special.ndtri(p / sides), roughness)
-    chained = p + (np.maximum(tests, 1) - 1) * crossing
+    chained = p + (tests - 1) * crossing
     return np.asarray(np.minimum(chained, sidak(p, tests)))  # type: ignore[arg-type]
 
 
@@ -43,6 +43,11 @@ def critical_values(
     return np.asarray(-special.stdtrit(freedom, each / (1 if sign else 2)))
 
 
+def unit_p_values(found: dict[str, np.ndarray], sign: int) -> np.ndarray:
+    p = tail(found["jump"] / found["std_error"], found["degrees_of_freedom"], sign)
+    return searched(p, found["n_tests"], found["roughness"], sign)
+
+
 def adjusted(p: np.ndarray, control: str) -> np.ndarray:
     return benjamini_hochberg(p) if control == "fdr" else sidak(p)
 
@@ -52,11 +57,9 @@ def existence(
 ) -> dict[str, Any]:
     """Which units break, and does any? A unit that was not estimated holds NaN."""
     jump, std_error, freedom = found["jump"], found["std_error"], found["degrees_of_freedom"]
-    search = (found["n_tests"], found["roughness"], sign)
-    statistic = jump / std_error
-    p = searched(tail(statistic, freedom, sign), *search)
-    level = sidak_level(alpha, np.count_nonzero(found["n_tests"]))
-    critical = critical_values(level, freedom, *search)
+    statistic, p = jump / std_error, unit_p_values(found, sign)
+    level = sidak_level(alpha, int(np.count_nonzero(found["n_tests"])))
+    critical = critical_values(level, freedom, found["n_tests"], found["roughness"], sign)
     margin, adjusted_p = critical * std_error, adjusted(p, control)
     return {
         "statistic": statistic,

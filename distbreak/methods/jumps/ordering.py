@@ -39,7 +39,7 @@ def put_in_order(offsets: np.ndarray, values: np.ndarray) -> Ordered:
         offsets, values[1], values[0], level, constant, coefficients, means, values[2:]
     )
     if len(values) > 2:
-        for unit in np.flatnonzero(np.diff(offsets) > 1):
+        for unit in np.flatnonzero(np.diff(offsets) > 1).tolist():
             rows = ordered.rows(unit)
             coefficients[unit], means[unit] = _partial_out(values[0, rows], values[2:, rows])
     return ordered
@@ -81,13 +81,15 @@ def _partial_out(y: np.ndarray, regressors: np.ndarray) -> tuple[np.ndarray, np.
     means = regressors.mean(axis=1)
     regressors -= means[:, None]
     steps = np.ascontiguousarray(np.diff(regressors))
-    residuals = np.diff(y)
-    coefficients, factor = least_squares(steps.copy(), residuals)
+    residuals, basis = np.diff(y), steps.copy()
+    coefficients, factor = least_squares(basis, residuals)
     y -= np.einsum("j,jr->r", coefficients, regressors)
 
-    # An observation enters the two differences beside it, whose residuals measure its noise.
+    # An observation enters the two differences beside it, whose residuals measure its noise. What
+    # the fit absorbs of them is put back, or a regressor that changes once would seem exact.
     influence = np.diff(steps, prepend=0, append=0)
-    squares = residuals**2 * len(residuals) / max(len(residuals) - len(steps), 1)
+    typical = np.sum(residuals**2) / max(len(residuals) - len(steps), 1)
+    squares = residuals**2 + typical * np.sum(basis**2, axis=0)
     noise = (np.append(squares[0], squares) + np.append(squares, squares[-1])) / 4
     scores = inverse(factor) @ (influence * np.sqrt(noise))
     if np.isfinite(scores).all():

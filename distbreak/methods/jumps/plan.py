@@ -24,7 +24,6 @@ from distbreak.methods.shared.panel import Blocks
 from distbreak.methods.shared.plans import Plan
 from distbreak.methods.shared.results import assemble, status_names, with_observations
 
-
 _SCRATCH = 100
 """Bytes for each observation of the unit in hand."""
 

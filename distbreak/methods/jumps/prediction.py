@@ -25,7 +25,7 @@ def compare_predictions(block: Block, settings: Settings, first_held_out: int) -
     candidates = candidates_of(training, settings)
     data, found = candidates.data, strongest(candidates, settings)
     errors, counts = np.full((len(block), 2, 2), np.nan), np.zeros(len(block), dtype=np.int64)
-    for unit in np.flatnonzero(found["status"] == 0):
+    for unit in np.flatnonzero(found["status"] == 0).tolist():
         later = block.values[:, block.rows(unit)][:, ~earlier[block.rows(unit)]]
         y, x, *others = later[:, np.argsort(later[1], kind="stable")]
         y = y - data.level[unit]

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from distbreak.errors import DistbreakError, listing, suggest
+from distbreak.errors import DistbreakError, listing
 from distbreak.methods.jumps import MOST_CANDIDATES, Options
 from distbreak.methods.jumps.kernel import Settings
 from distbreak.methods.jumps.scan import Model
 from distbreak.methods.jumps.windows import TAPERS
-from distbreak.methods.shared.panel import Panel, outcome_name
+from distbreak.methods.shared.panel import Panel, outcome_name, variable_name
 
 SIGNS = {"two-sided": 0, "greater": 1, "less": -1}
 
@@ -30,10 +30,12 @@ class Request:
 def check(data: xr.Dataset, options: Options) -> Request:
     thresholds, bandwidth = options.thresholds, options.bandwidth
     names = [outcome_name(data, options.outcome), options.running, *options.regressors]
+    names = [variable_name(data, name) for name in names]
     if isinstance(thresholds, str):
         thresholds = _variable(data, thresholds, like=names[0])
     in_variable = isinstance(thresholds, str)
-    panel = Panel(data, _distinct(names + [thresholds] * in_variable), options.dim, options.seed)
+    names += [str(thresholds)] if in_variable else []
+    panel = Panel(data, _distinct(names), options.dim, options.seed)
 
     per_unit, grid, quantiles = {}, (), _levels(options.quantiles)
     if isinstance(thresholds, float | list):
@@ -55,7 +57,7 @@ def check(data: xr.Dataset, options: Options) -> Request:
         tests=len(panel.units) * candidates
         if options.inference == "gaussian" and candidates > 1
         else 1,
-        single_precision=data[options.running].dtype == np.float32 and not quantiles,
+        single_precision=data[names[1]].dtype == np.float32 and not quantiles,
         profile=options.profile,
     )
     first_held_out = None if options.split is None else _first_held_out(panel, options.split)
@@ -63,12 +65,14 @@ def check(data: xr.Dataset, options: Options) -> Request:
 
 
 def _variable(data: xr.Dataset, name: str, like: str) -> str | xr.DataArray:
-    """A variable of thresholds: itself if it holds a grid, or else its name, to be read in blocks."""
-    if name not in data.variables:
+    """A variable of thresholds: itself if it holds a grid, or else its name, for tasks to read."""
+    try:
+        name = variable_name(data, name)
+    except DistbreakError as error:
         raise DistbreakError(
-            f"thresholds = {name!r} is text, but names no variable. Give a number without quotes, "
-            f"or a variable that holds each unit's threshold. {suggest(name, data.variables)}"
-        )
+            "thresholds: give a number without quotes, or name a variable that holds each unit's "
+            f"threshold. {error}"
+        ) from None
     own_dims = set(data[name].dims) - set(data[like].dims)
     return data[name] if own_dims and data[name].ndim > 1 else name
 
@@ -100,10 +104,16 @@ def _numbers_by_unit(panel: Panel, values: Any, option: str) -> np.ndarray:
 
 
 def _thresholds_by_unit(panel: Panel, values: Any) -> np.ndarray:
-    if panel.dim in getattr(values, "dims", ()):
+    dims = getattr(values, "dims", ())
+    if panel.dim in dims:
         raise DistbreakError(
             f"thresholds vary along {panel.dim!r}. Subtract them from the running variable, and "
             "test at 0."
+        )
+    if dims and panel.units.dims and not set(dims) & set(panel.units.dims):
+        raise DistbreakError(
+            f"thresholds lie along {listing(dims)}, but units along {listing(panel.units.dims)}. "
+            "Rename the dimension, or pass a list for a grid that all units share."
         )
     thresholds = _numbers_by_unit(panel, values, "thresholds")
     if not 1 <= thresholds.shape[1] <= MOST_CANDIDATES:
@@ -143,7 +153,8 @@ def _first_held_out(panel: Panel, split: str | float) -> int:
 
 
 def _date(text: str) -> np.datetime64:
-    if not text[:4].isdigit():  # 01/02/2020 is January to some and February to others
+    # 01/02/2020 is January to some and February to others, and 2020.5 is not May.
+    if not text[:4].isdigit() or text[4:5] == ".":
         raise DistbreakError(f"split = {text!r} must be a date with the year first: 2020-01-31.")
     date = pd.Timestamp(text)
     return (date.tz_convert(None) if date.tz else date).to_datetime64()
