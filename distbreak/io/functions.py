@@ -143,7 +143,7 @@ FUNCTIONS = {
     "quarter": Function(partial(_calendar, "quarter"), "date", "date"),
     "month": Function(partial(_calendar, "month"), "date", "date"),
     "day": Function(partial(_calendar, "day"), "date", "date"),
-    "weekday": Function(lambda dates: _calendar("weekday", dates) + 1, "date", "date"),
+    "weekday": Function(lambda dates: _calendar("day_of_week", dates) + 1, "date", "date"),
     "hour": Function(partial(_calendar, "hour"), "date", "date"),
     "lag": _within(_lag, "x, n=1"),
     "lead": _within(_lead, "x, n=1"),

@@ -1,11 +1,12 @@
 """Names of columns and variables, matched as people type them."""
 
+import unicodedata
 from collections.abc import Container, Iterable
 
 
 def folded(name: object) -> str:
-    """What is left of a name without letter case and stray spaces."""
-    return " ".join(str(name).split()).casefold()
+    """What is left of a name without letter case and stray spaces. An underscore is a space."""
+    return " ".join(unicodedata.normalize("NFC", str(name)).replace("_", " ").split()).casefold()
 
 
 def find_name(name: str, choices: Iterable[object]) -> str | None:

@@ -54,7 +54,7 @@ class Batches:
             self._require(self.keys[1:], table, place)
             table = wide.units_to_rows(table, self.keys[0], self._units(table, place), self.reading)
         self._require(self.keys, table, place)
-        table = table.select([name for name in table.column_names if self.reading.needs(name)])
+        table = table.select([n for n in table.column_names if self.reading.needs(n)] or [0])
         if table.num_columns > MOST_COLUMNS:
             raise DistbreakError(
                 f"{place} has {table.num_columns:,} columns, over the limit of {MOST_COLUMNS:,}. "
@@ -132,7 +132,7 @@ class Batches:
         names = table.column_names
         for name in wanted:
             if find_name(name, names) is None:
-                hint = suggest(name, names)
+                hint = suggest(name, [*names, *sorted(self.reading.left_out)])
                 if self.options.layout == "long" and len(wide.dated_columns(names)) > 2:
                     hint += ' If each column is a date, set layout="dates-in-columns".'
                 elif name in (self.options.unit or []) and not hint.endswith("?"):

@@ -88,7 +88,8 @@ class Builder:
         names = [*self.keys, *self.columns]
         for name in [*(picked or []), *self.options.types]:
             if find_name(name, names) is None:
-                raise DistbreakError(f"The table has no column {name!r}. {suggest(name, names)}")
+                hint = suggest(name, [*names, *sorted(self.reading.left_out)])
+                raise DistbreakError(f"The table has no column {name!r}. {hint}")
         chosen = {find_name(name, names) for name in picked or names}
         if not (kept := [name for name in self.columns if name in chosen]):
             raise DistbreakError(

@@ -1,6 +1,7 @@
 """What the text of a cell can be: a marker of a missing value, a number or a date."""
 
 import re
+import unicodedata
 from functools import lru_cache
 from string import ascii_lowercase
 
@@ -26,7 +27,7 @@ _NUMBER_LIKE = re.compile(
 @lru_cache(maxsize=4096)
 def cell_kind(cell: str) -> str:
     """A quick look: "number", "date", "text", or "" if the cell is blank or marked missing."""
-    text = cell.strip().lower()
+    text = cell.strip().lower().replace("\uff0e", ".")
     if not text or text in MARKERS:
         return ""
     if len(text) < 40 and _NUMBER_LIKE.fullmatch(text):
@@ -48,6 +49,17 @@ def trimmed(text: pa.Array) -> pa.Array:
     if pc.any(pc.starts_with(text, '="')).as_py():
         return pc.replace_substring_regex(text, '^="(.*)"$', r"\1")
     return text
+
+
+def as_labels(text: pa.Array) -> pa.Array:
+    """Trimmed, and alike where they look alike: accents composed, and all spaces plain."""
+    text = trimmed(text)
+    odd = pc.invert(pc.string_is_ascii(text))
+    if not odd.true_count:
+        return text
+    cells, codes = distinct(text.filter(odd))
+    plain = [" ".join(unicodedata.normalize("NFC", cell).split()) for cell in cells.to_pylist()]
+    return pc.replace_with_mask(text, odd, pa.array(plain).take(codes))
 
 
 def flags(mask: pa.Array) -> np.ndarray:

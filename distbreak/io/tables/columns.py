@@ -6,7 +6,7 @@ import pyarrow as pa
 from distbreak.errors import DistbreakError
 from distbreak.io.functions import Kind
 from distbreak.io.tables import numbers
-from distbreak.io.tables.cells import as_text, cell_kind, is_text, trimmed
+from distbreak.io.tables.cells import as_labels, as_text, cell_kind, is_text
 from distbreak.io.tables.notes import Notes
 from distbreak.io.tables.reading import Reading
 from distbreak.io.tables.timeline import Timeline, stated_numbers
@@ -96,7 +96,7 @@ class Column:
         """Floats with NaN, dates with null, or text with "" for missing."""
         column = pa.nulls(rows) if column is None else column
         if self.kind == "text":
-            return trimmed(column).cast(pa.large_string())
+            return as_labels(column).cast(pa.large_string())
         if self._timeline:
             return self._dates(self._timeline, column)
         if _is_numeric(column.type) or column.null_count == rows:

@@ -17,8 +17,8 @@ import pyarrow as pa
 from distbreak.errors import DistbreakError, listing, suggest
 from distbreak.io import paths
 from distbreak.io.names import find_name, folded
-from distbreak.io.tables.cells import as_text, is_text
-from distbreak.io.tables.header import SAMPLE_ROWS, find_header, table_of, tidy
+from distbreak.io.tables.cells import as_text, cell_kind, is_text
+from distbreak.io.tables.header import SAMPLE_ROWS, find_header, names_sought, table_of, tidied
 from distbreak.io.tables.reading import Reading, batch_rows
 from distbreak.io.tables.text import read_text
 
@@ -30,6 +30,7 @@ _NO_TABLES = {
     (b'{"', b"{\n", b"{\r", b"[{", b"[\n", b"[\r", b"[["): "JSON. Save it as CSV or Parquet",
     (b"version https://git-lfs",): "a Git LFS pointer. Fetch the data with `git lfs pull`",
 }
+_UNNAMED_INDEX = "__index_level_0__"
 _STATA_PERIODS = {"%tq": "Q", "%tm": "M", "%ty": "Y"}
 
 
@@ -52,7 +53,7 @@ def read_file(file: str, reading: Reading) -> Iterator[pa.Table]:
             if head.startswith(starts):
                 raise DistbreakError(f"{file} is not a table but {what}.")
         if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            yield _read_workbook(stream, name, reading)
+            yield from tidied([_read_workbook(stream, name, reading)], reading.notes, name)
         elif head.startswith((b"PAR1", b"ARROW1")):
             yield from declared(_read_arrow(stream, head, reading), reading)
         elif head.startswith(b"<stata_dta>") or (".dta" in name.lower() and b"\0" in head):
@@ -124,8 +125,10 @@ def _read_arrow(stream: IO[bytes], head: bytes, reading: Reading) -> Iterator[pa
 
         parquet = ParquetFile(stream, pre_buffer=False, buffer_size=2**20)
         schema = parquet.schema_arrow
-        names = [name for name in schema.names if reading.needs(name) or name.startswith("__")]
-        batches = parquet.iter_batches(batch_rows(len(names)), columns=names)
+        names = [
+            name for name in schema.names if reading.needs(name.replace(_UNNAMED_INDEX, "index"))
+        ]
+        batches = parquet.iter_batches(batch_rows(len(names)), columns=names or None)
     else:
         feather = pa.ipc.open_file(stream)
         schema = feather.schema
@@ -138,8 +141,15 @@ def _read_arrow(stream: IO[bytes], head: bytes, reading: Reading) -> Iterator[pa
             for name, column in zip(batch.schema.names, batch.columns, strict=True)
             for dtype in [types.get(name) or ""]
         ]
-        names = ["index" if name == "__index_level_0__" else name for name in batch.schema.names]
-        yield pa.table(columns, names=names)
+        table = pa.table(columns, names=batch.schema.names)
+        if _UNNAMED_INDEX in table.column_names:  # row numbers say nothing, but dates do
+            numbered = pa.types.is_integer(table[_UNNAMED_INDEX].type)
+            table = (
+                table.drop_columns(_UNNAMED_INDEX)
+                if numbered
+                else table.rename_columns({_UNNAMED_INDEX: "index"})
+            )
+        yield table
 
 
 def _from_ordinals(column: pa.Array, dtype: str) -> pa.Array:
@@ -198,22 +208,33 @@ def _read_workbook(stream: IO[bytes], file: str, reading: Reading) -> pa.Table:
     from python_calamine import CalamineWorkbook
 
     book = CalamineWorkbook.from_filelike(stream)
-    sheet = book.get_sheet_by_name(_sheet_name(book, reading.options.sheet, file))
+    sheet = book.get_sheet_by_name(_sheet_name(book, reading, file))
     grid = [[_spelled(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
     sample = grid[: SAMPLE_ROWS + (reading.options.header or 0)]
     lines = list(range(1, len(sample) + 1))
     header = find_header(sample, lines, reading.options, reading.notes, file)
     rows = [row[: len(header.names)] for row in grid[header.start :]]
-    return tidy(table_of(rows, header.names), reading.notes, file)
+    return table_of(rows, header.names)
 
 
-def _sheet_name(book: Any, sheet: str | int | None, file: str) -> str:
+def _sheet_name(book: Any, reading: Reading, file: str) -> str:
     names: list[str] = book.sheet_names
+    sheet, sought = reading.options.sheet, names_sought(reading.options)
+
+    def merit(name: str) -> tuple[int, bool, bool]:
+        """The columns sought, or else rows with numbers, tell data from a cover sheet."""
+        rows = book.get_sheet_by_name(name).to_python(nrows=SAMPLE_ROWS)
+        numeric = sum(any(cell_kind(str(cell)) == "number" for cell in row) for row in rows)
+        return len(sought & {folded(cell) for row in rows for cell in row}), numeric > 1, bool(rows)
+
     if sheet is None:
-        filled = [name for name in names if book.get_sheet_by_name(name).height > 1]
-        if len(filled) > 1:
-            raise DistbreakError(f"{file} has the sheets {listing(filled)}. Pick one with `sheet`.")
-        return (filled or names)[0]
+        merits = {name: merit(name) for name in names} if len(names) > 1 else {names[0]: (0,)}
+        best = [name for name in names if merits[name] == max(merits.values())]
+        if len(best) > 1:
+            raise DistbreakError(f"{file} has the sheets {listing(best)}. Pick one with `sheet`.")
+        if len(names) > 1:
+            reading.notes.say(f"Of the sheets {listing(names)}, {best[0]!r} was read.")
+        return best[0]
     if isinstance(sheet, int) and sheet <= len(names):
         return names[sheet - 1]
     if found := find_name(str(sheet), names):

@@ -1,6 +1,8 @@
 """Where the names of the columns stand in a grid of cells, and where the data begin."""
 
+import re
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,6 +18,8 @@ from distbreak.io.tables.cells import cell_kind, flags, trimmed
 from distbreak.io.tables.notes import Notes
 
 SAMPLE_ROWS = 120
+FOOTER = "Notes and totals under the table skipped"
+_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totale"}
 _DATA_RUN = 3
 """So many rows of data in a row cannot be part of a title."""
 
@@ -40,6 +44,10 @@ class _Row:
     def filled(self) -> int:
         return sum(map(bool, self.cells))
 
+    @property
+    def is_rule(self) -> bool:
+        return not "".join(self.cells).strip("-")
+
 
 def names_sought(options: TableOptions) -> set[str]:
     given = [*(options.unit or []), options.time, *(options.columns or []), *options.types]
@@ -61,7 +69,7 @@ def find_header(
         at = lines.index(options.header) if options.header else None
     start = 0 if at is None else at + 1
     if any(row.fitting for row in rows[start:]):
-        while not rows[start].fitting and (rows[start].foreign or not rows[start].filled):
+        while not rows[start].fitting and (rows[start].foreign or rows[start].is_rule):
             start += 1
     if at is None and (first := next((n for n, r in enumerate(rows) if r.fitting), 0)) > start:
         start = first if all(row.filled < 2 for row in rows[start:first]) else start
@@ -161,30 +169,44 @@ def _has_row_names(body: list[list[str]]) -> bool:
     return counted and any(row[-1] for row in body)
 
 
-def tidy(table: pa.Table, notes: Notes, file: str) -> pa.Table:
-    """Drop empty rows, repeats of the header, and the notes under a table."""
-    for what, cells in {
-        "Empty rows skipped": [""] * table.num_columns,
-        "Repeated header rows skipped": table.column_names,
-    }.items():
-        if len(found := _rows_equal_to(table, cells)):
-            notes.count(what, len(found), file)
-            table = table.filter(~np.isin(np.arange(len(table)), found))
+def tidied(tables: Iterable[pa.Table], notes: Notes, file: str) -> Iterator[pa.Table]:
+    """A file's rows without empty ones, repeats of the header, and what stands under the table."""
+    last = None
+    for table in tables:
+        if last is not None:
+            yield last
+        for what, cells in {
+            "Empty rows skipped": [""] * table.num_columns,
+            "Repeated header rows skipped": table.column_names,
+        }.items():
+            if len(found := _rows_equal_to(table, cells)):
+                notes.count(what, len(found), file)
+                table = table.filter(~np.isin(np.arange(len(table)), found))
+        last = table
+    if last is not None:
+        yield _without_footer(last, notes, file)
+
+
+def _without_footer(table: pa.Table, notes: Notes, file: str) -> pa.Table:
     end = len(table)
-    while end > 1 and table.num_columns > 1 and is_footnote(_cells(table, end - 1)):
+    while end > 1 and table.num_columns > 1:
+        cells = _cells(table, end - 1)
+        # A unit named Total has other rows too, or a date.
+        total = (
+            folded(cells[0]).rstrip(":") in _TOTALS
+            and "date" not in map(cell_kind, cells)
+            and len(_rows_equal_to(table.select([0]), [cells[0].strip()])) == 1
+        )
+        if not (total or is_footnote(cells)):
+            break
+        notes.count(FOOTER, 1, file, next(filter(str.strip, cells)))
         end -= 1
-    if end < len(table):
-        notes.count("Notes under the table skipped", len(table) - end, file, _cells(table, end)[0])
     return table.slice(0, end)
 
 
 def is_footnote(cells: list[str]) -> bool:
-    filled = [cell.strip() for cell in cells if cell.strip()]
-    return (
-        len(filled) == 1
-        and cell_kind(filled[0]) == "text"
-        and (" " in filled[0] or filled[0][0] in "#*" or filled[0].endswith(":"))
-    )
+    first, *others = [cell.strip() for cell in cells if cell.strip()] or [""]
+    return not others and cell_kind(first) == "text" and bool(re.search(r"^[#*`]| |:$", first))
 
 
 def _cells(table: pa.Table, row: int) -> list[str]:

@@ -27,7 +27,6 @@ _MOST_NOTES = 50
 
 
 def ingest_with(path: Any, target: paths.PathLike, append: bool, given: Mapping[str, Any]) -> None:
-    TableOptions.parse(given, "ingest")
     if append:
         _check_appendable(target)
     with ExitStack() as stack:

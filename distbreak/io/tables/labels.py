@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from distbreak.errors import DistbreakError
 from distbreak.io.names import folded
-from distbreak.io.tables.cells import as_text, distinct, is_text, matches, trimmed
+from distbreak.io.tables.cells import as_labels, as_text, distinct, is_text, matches
 from distbreak.io.tables.reading import Reading
 
 MOST_LABELS = 20_000_000
@@ -134,7 +134,7 @@ class UnitKeys:
 def _keys(labels: pa.Array, name: str, kind: str | None) -> pd.Series:
     """Labels as whole numbers where nothing is lost by it: 7 is one, and 007 stays text."""
     if is_text(labels) or kind == "text":
-        labels = trimmed(labels)
+        labels = as_labels(labels)
         whole = (
             r"(?:-?\d{1,18}(?:\.0*)?)?"
             if kind == "number"

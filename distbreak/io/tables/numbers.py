@@ -24,6 +24,7 @@ _RESPELLINGS = (
     ("^false$", "0"),
 )
 _GROUPED = {".": r"[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}", ",": r"[1-9]\d{0,2}(?:\.\d{3})+"}
+_FULL_WIDTH = "^[ -~\uff01-\uff5e]*[\uff01-\uff5e][ -~\uff01-\uff5e]*$"
 _IDENTIFIER = r"0\d+|\d{17,}"
 _FIRST_LOOK = 1000
 
@@ -37,6 +38,8 @@ def _respelled(text: pa.Array) -> pa.Array:
     text = pc.utf8_lower(text)
     if matches(text, r"(?:-?[\d.,]*\d)?").all():
         return text
+    if (wide := pc.match_substring_regex(text, _FULL_WIDTH)).true_count:
+        text = pc.if_else(wide, pc.utf8_normalize(text, "NFKC"), text)
     for pattern, replacement in _RESPELLINGS:
         text = pc.replace_substring_regex(text, pattern, replacement)
     return text
@@ -147,7 +150,7 @@ class Evidence:
         example = self.examples["either"]
         if "." in example and delimiters <= {","} and "," not in elsewhere:
             return "."
-        if len(elsewhere) == 1:
+        if len(elsewhere) == 1 and not ("." in example and delimiters <= {","}):
             (mark,) = elsewhere
             if mark not in example:
                 what = "Numbers read with a thousands separator, as other columns imply"

@@ -18,6 +18,7 @@ class Reading:
     delimiters: set[str] = field(default_factory=set)
     declared_text: set[str] = field(default_factory=set)
     """Folded names of the columns that a typed format declares as text, even if all are digits."""
+    left_out: set[str] = field(default_factory=set)
     guessed_encoding: bool = False
 
     def needs(self, column: str) -> bool:
@@ -26,9 +27,11 @@ class Reading:
         if options.columns is None or options.layout != "long":
             return True
         named = [*options.columns, *(options.unit or []), options.time or "", *options.types]
-        return folded(column) in {*map(folded, named), ""} or (
-            folded(column) in folded(options.where or "")
-        )
+        name = folded(column)
+        if name in map(folded, named) or name in folded(options.where or ""):
+            return True
+        self.left_out.add(column)
+        return False
 
 
 def batch_rows(columns: int) -> int:

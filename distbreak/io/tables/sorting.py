@@ -16,7 +16,7 @@ from distbreak.errors import DistbreakError
 from distbreak.io.functions import is_missing
 from distbreak.io.staging import scratch
 
-BUCKET_BYTES = 2**27
+BUCKET_BYTES = 2**26
 UNIT, PLACE = 0, 1
 
 

@@ -16,12 +16,13 @@ from distbreak.errors import DistbreakError
 from distbreak.io.names import folded
 from distbreak.io.tables.cells import cell_kind
 from distbreak.io.tables.header import (
+    FOOTER,
     SAMPLE_ROWS,
     find_header,
     is_footnote,
     names_sought,
     table_of,
-    tidy,
+    tidied,
 )
 from distbreak.io.tables.reading import Reading
 
@@ -50,7 +51,9 @@ def read_text(stream: IO[bytes], head: bytes, file: str, reading: Reading) -> It
     encoding = _encoding(head, reading.options.encoding)
     errors = "strict" if encoding else "surrogateescape"
     with io.TextIOWrapper(stream, encoding or "utf-8", errors) as text:
-        yield from _tables(_Decoded(text, file, reading), file, reading)
+        yield from tidied(
+            _tables(_Decoded(text, file, reading), file, reading), reading.notes, file
+        )
 
 
 def _tables(text: "_Decoded", file: str, reading: Reading) -> Iterator[pa.Table]:
@@ -68,12 +71,12 @@ def _tables(text: "_Decoded", file: str, reading: Reading) -> Iterator[pa.Table]
     piece = "".join(sample[line - 1 :]) + text.piece()
     # Arrow parses regular pieces. From the first irregular one on, Python goes row by row.
     while piece and (table := _regular(piece, delimiter, header.names)) is not None:
-        yield tidy(table, reading.notes, file)
+        yield table
         line, piece = line + len(table), text.piece()
     rest = _records(chain(io.StringIO(piece), text), delimiter, line, file, strict=True)
     rows = _fitted(rest, len(header.names), delimiter, file, reading)
     while batch := list(islice(rows, 1 + _CELLS_AT_A_TIME // len(header.names))):
-        yield tidy(table_of(batch, header.names), reading.notes, file)
+        yield table_of(batch, header.names)
 
 
 class _Decoded:
@@ -108,9 +111,15 @@ class _Decoded:
     def _legacy(self, text: str) -> str:
         if not (first := _UNDECODED.search(text)):
             return text
-        text, at = text.translate(_WINDOWS_1252), first.start()
+        foreign = re.search(f"{_UNDECODED.pattern}{{3}}", text)  # no Western word has such a run
+        text, at = text.translate(_WINDOWS_1252), (foreign or first).start()
         word = re.split(r'[,;"\t\n]', text[max(at - 20, 0) : at])[-1]
         word += re.split(r'[,;"\t\n]', text[at : at + 20])[0]
+        if foreign:
+            raise DistbreakError(
+                f"{self.file} is not UTF-8, and Windows-1252 gives {word!r}. Name its code page "
+                'with `encoding`, such as "cp1251", "gbk" or "cp932", or save it again as UTF-8.'
+            )
         if not self.reading.guessed_encoding:
             self.reading.notes.say(
                 f"{self.file} is not UTF-8 and was read as Windows-1252, which gives {word!r}. "
@@ -223,7 +232,7 @@ def _fitted(
             if not (padded and cell_kind(cells[0]) == "text" and _is_prose(cells)):
                 raise refusal
             footnote = footnote or refusal
-            reading.notes.count("Notes under the table skipped", 1, file, " ".join(cells))
+            reading.notes.count(FOOTER, 1, file, " ".join(cells))
             continue
         if filled and cells[0].startswith("#") and len(cells) < width:
             reading.notes.count("Comment lines skipped", 1, file, cells[0])

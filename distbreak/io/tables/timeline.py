@@ -106,7 +106,9 @@ class _Reader:
             words = matches(text, r"\D*")  # such as "Total"
             if 2 * self.counts[words & self.kept].sum() < self.counts[self.kept].sum():
                 self._drop(words, self.lost, show=True)
-            if matches(text, r"-?\d{1,18}")[self.kept].all():  # floats would round nanoseconds
+            if matches(text, r"-?[1-8]?\d{1,18}")[
+                self.kept
+            ].all():  # floats would round nanoseconds
                 numbers = pc.if_else(self.kept, text, "0").cast(pa.int64()).to_numpy()
             elif (numbers := self._decimals(text)) is None:
                 return None
@@ -193,6 +195,9 @@ class _Reader:
         """Plain numbers stay, unless `period` asks for the periods of decimal years."""
         period, kept = self.options.period, numbers[self.kept]
         if period is None:
+            if "date" in self.name.lower() and ((kept > 10_000) & (kept < 80_000)).all():
+                hint = 'holds numbers. If they are a spreadsheet\'s dates, set date_format="excel".'
+                self.notes.say(f"Column {self.name!r} {hint}")
             return numbers
         if (
             period == "D"
