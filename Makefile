@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-cluster lint bench validation
+.PHONY: demo test test-cluster test-oldest lint bench validation reference
 
 demo: .venv/installed
 	$(BIN)/distbreak demo --output out/demo
@@ -19,6 +19,15 @@ test-cluster: .venv/installed-test
 	command -v slurmctld munged >/dev/null || (apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
 		apt-get install -y -qq --no-install-recommends slurmctld slurmd slurm-client munge)
 	$(BIN)/pytest -m slurm
+
+# Every dependency at the lower bound that pyproject.toml states.
+test-oldest: | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/oldest
+	$(BIN)/uv pip install --quiet --python .venv/oldest --resolution lowest-direct --editable '.[test]'
+	.venv/oldest/bin/pytest -n 2 --dist loadfile -m "not slurm" $(ARGS)
+
+reference: .venv/installed
+	$(BIN)/python -m docs.make_reference
 
 bench: .venv/installed-test
 	$(BIN)/python -m benchmarks speed $(ARGS)

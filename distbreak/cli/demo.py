@@ -38,9 +38,7 @@ def demo(chosen: tuple[str, ...], output: str, workers: int) -> None:
     """
     chosen = chosen or tuple(methods.METHODS)
     logs.start("quiet")
-    echo(
-        "All data here are simulated. A method's first run is slow: it compiles its kernels."
-    )
+    echo("All data here are simulated. A method's first run is slow: it compiles its kernels.")
     with ExitStack() as stack:
         pool = stack.enter_context(WorkerPool([f"distbreak.methods.{m}.plan" for m in chosen]))
         from distbreak.engine.clusters import local_cluster

@@ -83,8 +83,9 @@ def check(file: str, **values: Any) -> None:
 
     from distbreak.engine.memory import check_fits
     from distbreak.methods.shared.wording import counted
-    from distbreak.pipeline.attempt import naming, plan_step
-    from distbreak.pipeline.inputs import Inputs, named_files
+    from distbreak.pipeline.computing import naming, plan_step
+    from distbreak.pipeline.inputs import Inputs
+    from distbreak.pipeline.watching import named_files
 
     named_files(pipeline)
     inputs = Inputs(pipeline)

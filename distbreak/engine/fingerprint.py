@@ -1,10 +1,13 @@
 """Hashes of data, options and code that are the same in every process."""
 
 import dataclasses
+import inspect
+import uuid
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -57,7 +60,31 @@ def _feed(digest: xxhash.xxh3_128, value: Any) -> None:
         _feed(digest, dict(value))
     elif dataclasses.is_dataclass(value) and not isinstance(value, type):
         _feed(digest, {f.name: getattr(value, f.name) for f in dataclasses.fields(value)})
+    elif isinstance(value, partial):
+        _feed(digest, (value.func, value.args, value.keywords))
+    elif callable(value) and (module := _users_module(value)):
+        digest.update(_pickled_by_value(value, module))
     else:
         from dask.tokenize import tokenize
 
         digest.update(tokenize(value).encode())
+
+
+def _users_module(function: Any) -> ModuleType | None:
+    module = inspect.getmodule(function)
+    return module if module and module.__name__.partition(".")[0] != "distbreak" else None
+
+
+def _pickled_by_value(function: Any, module: ModuleType) -> bytes:
+    """A pickle would hold only the name, and so miss an edit to the function or its helpers."""
+    import cloudpickle
+
+    registered = module.__name__ in cloudpickle.list_registry_pickle_by_value()
+    cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(function))
+    except Exception:  # what cannot be pickled cannot be recognised, and is computed again
+        return uuid.uuid4().bytes
+    finally:
+        if not registered:
+            cloudpickle.unregister_pickle_by_value(module)

@@ -6,7 +6,6 @@ from dask.utils import format_bytes
 from distbreak.engine.mapping import active_client
 from distbreak.errors import DistbreakError
 
-
 _RESULT_BYTES_PER_UNIT = 300
 """About what a unit's result takes in the client while it is joined, labelled and tabulated."""
 

@@ -1,138 +1,47 @@
-"""The breaks that are new, gone or moved since the last complete run."""
+"""changes.csv: the breaks that are new, gone or moved since the last complete run."""
 
-import json
-from collections import defaultdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 
 from distbreak.errors import DistbreakError
-from distbreak.io.results import open_result
-from distbreak.methods.shared.reading import label_columns
 from distbreak.pipeline.directory import Record, read_record
 from distbreak.pipeline.progress import say
-from distbreak.report import findings
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 KINDS = ("new", "gone", "moved")
 COLUMNS = ["step", "change", "unit", "location", "previous_location", "size", "previous_size"]
-_SAME = 1e-9
-"""The relative difference below which a location has not moved."""
-
-
-class _Break(NamedTuple):
-    place: float
-    location: Any
-    size: float
-
-
-_ABSENT = _Break(np.nan, None, np.nan)
 
 
 def between(
-    old_run: Path | None, new_run: Path, steps: dict[str, Record], fresh: dict[str, xr.Dataset]
+    old_run: Path | None, new_run: Path, steps: dict[str, Record], fresh: "dict[str, xr.Dataset]"
 ) -> pd.DataFrame:
     """The changes in all `steps`. `fresh` holds the results that are still in memory."""
     old_steps = (read_record(old_run) or {"steps": {}})["steps"]
     rows = []
     for name, step in steps.items():
         before = old_steps.get(name)
-        if before and before["fingerprints"] == step["fingerprints"]:
-            continue
-        old = _load(old_run / name) if old_run and before else None
-        new = fresh[name] if name in fresh else open_result(new_run / name / "result.zarr")
-        rows += [(name, *row) for row in compare(old, new)]
-    return pd.DataFrame(rows, columns=COLUMNS, dtype=object).astype(
-        {"size": float, "previous_size": float}
-    )
+        if not before or before["fingerprints"] != step["fingerprints"]:
+            old_folder = old_run / name if old_run and before else None
+            rows += [(name, *row) for row in _of_step(old_folder, new_run / name, fresh.get(name))]
+    rows.sort(key=lambda row: KINDS.index(row[1]))
+    table = pd.DataFrame(rows, columns=COLUMNS, dtype=object)
+    return table.astype({"size": float, "previous_size": float})
 
 
-def _load(folder: Path) -> xr.Dataset | None:
+def _of_step(old: Path | None, new: Path, result: "xr.Dataset | None") -> list[tuple[Any, ...]]:
+    from distbreak.io.results import open_result
+    from distbreak.pipeline.matching import compare
+
     try:
-        return open_result(folder / "result.zarr")
+        before = open_result(old / "result.zarr") if old else None
     except DistbreakError:
-        say("warning", f"The last result of {folder.name} is gone, so all its breaks count as new.")
-        return None
-
-
-def compare(old: xr.Dataset | None, new: xr.Dataset) -> list[tuple[Any, ...]]:
-    """Within a unit, the nearest old and new breaks pair up as long as they are within reach."""
-    before, after = _by_unit(old), _by_unit(new)
-    comparable = old is not None and old.attrs["method"] == new.attrs["method"]
-    reach = getattr(findings.part_for(new, "findings"), "reach", lambda _: np.inf)(new)
-    rows = []
-    for unit in dict.fromkeys([*after, *before]):
-        for was, now in _pairs(before[unit], after[unit], reach if comparable else -1):
-            change = "new" if was is _ABSENT else "gone" if now is _ABSENT else "moved"
-            if change != "moved" or _distance(was, now) > 0:
-                rows.append(
-                    (change, unit, _shown(now.location), _shown(was.location), now.size, was.size)
-                )
-    return sorted(rows, key=lambda row: KINDS.index(row[0]))
-
-
-def _pairs(old: list[_Break], new: list[_Break], reach: float) -> list[tuple[_Break, _Break]]:
-    near = sorted((_distance(a, b), i, j) for i, a in enumerate(old) for j, b in enumerate(new))
-    lone_old, lone_new = dict(enumerate(old)), dict(enumerate(new))
-    pairs = []
-    for distance, i, j in near:
-        if distance <= reach and i in lone_old and j in lone_new:
-            pairs.append((lone_old.pop(i), lone_new.pop(j)))
-    return [
-        *pairs,
-        *((a, _ABSENT) for a in lone_old.values()),
-        *((_ABSENT, b) for b in lone_new.values()),
-    ]
-
-
-def _distance(old: _Break, new: _Break) -> float:
-    if np.isnan(old.place) or np.isnan(new.place):  # labels that are text lie at no distance
-        return 0.0 if str(old.location) == str(new.location) else np.inf
-    gap = abs(old.place - new.place)
-    return 0.0 if isinstance(new.location, float) and gap <= _SAME * abs(new.place) else gap
-
-
-def _by_unit(result: xr.Dataset | None) -> dict[str, list[_Break]]:
-    found: dict[str, list[_Break]] = defaultdict(list)
-    if result is None:
-        return found
-    table = findings.breaks(result)
-    further = getattr(findings.part_for(result, "findings"), "IDENTITY", ())
-    keys = [name for name in dict.fromkeys([*label_columns(result), *further]) if name in table]
-    labels = zip(*(table[key].tolist() for key in keys), strict=True) if keys else [()] * len(table)
-    described = zip(
-        _places(table["location"]), table["location"].tolist(), table["size"], strict=True
-    )
-    for label, row in zip(labels, described, strict=True):
-        found[_unit_text(keys, label)].append(_Break(*row))
-    return found
-
-
-def _unit_text(keys: list[str], label: tuple[Any, ...]) -> str:
-    if len(keys) == 1:
-        return str(label[0])
-    # Quoted where a comma could make two units read alike.
-    texts = [
-        json.dumps(str(part), ensure_ascii=False) if "," in str(part) else part for part in label
-    ]
-    return ", ".join(f"{key} {text}" for key, text in zip(keys, texts, strict=True))
-
-
-def _places(locations: pd.Series) -> np.ndarray:
-    """Locations as numbers; dates in seconds."""
-    if isinstance(locations.dtype, pd.PeriodDtype):
-        locations = locations.dt.start_time
-    if locations.dtype.kind == "M":
-        return np.asarray((locations - pd.Timestamp(0)).dt.total_seconds())
-    return np.asarray(pd.to_numeric(locations, errors="coerce"), dtype=float)
-
-
-def _shown(location: Any) -> Any:
-    return (
-        str(location).removesuffix(" 00:00:00") if isinstance(location, pd.Timestamp) else location
-    )
+        say("warning", f"The last result of {new.name} is gone, so all its breaks count as new.")
+        before = None
+    return compare(before, open_result(new / "result.zarr") if result is None else result)
 
 
 def counts(changes: pd.DataFrame, baseline: Record | None) -> dict[str, Any]:

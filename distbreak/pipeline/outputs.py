@@ -10,7 +10,8 @@ from distbreak.io.results import write_result
 from distbreak.io.spreadsheets import write_csv
 from distbreak.methods.shared.reading import options_of, status_counts
 from distbreak.pipeline.directory import RUN_FORMAT, SECTIONS, Record, write_json
-from distbreak.report import findings, page
+from distbreak.report import findings
+from distbreak.report.section import section
 
 
 def write_step(name: str, result: xr.Dataset, run_folder: Path) -> Record:
@@ -32,8 +33,7 @@ def write_step(name: str, result: xr.Dataset, run_folder: Path) -> Record:
     }
     details = {"statistics": _single_numbers(result), "options": options_of(result)}
     write_json(folder / "summary.json", {"distbreak_run_format": RUN_FORMAT, **said, **details})
-    section = page.section(name, result, units, breaks)
-    (run_folder / SECTIONS / name).write_text(section, "utf-8")
+    (run_folder / SECTIONS / name).write_text(section(name, result, units, breaks), "utf-8")
     return said
 
 

@@ -7,8 +7,6 @@ block is read and looks for a checkpoint under the fingerprint of its own values
 from collections import Counter
 from pathlib import Path
 
-import xarray as xr
-
 from distbreak.engine.fingerprint import code_version, fingerprint
 from distbreak.methods.shared.wording import counted
 from distbreak.pipeline.directory import (
@@ -20,9 +18,9 @@ from distbreak.pipeline.directory import (
     read_record,
     write_json,
 )
-from distbreak.pipeline.inputs import label_mark
 from distbreak.pipeline.progress import say
 from distbreak.pipeline.spec import Pipeline, Step
+from distbreak.pipeline.watching import Watch
 
 _CAUSES = {
     "input": "the input changed",
@@ -32,12 +30,10 @@ _CAUSES = {
 }
 
 
-def marks(
-    pipeline: Pipeline, step: Step, data: xr.Dataset, files: dict[str, str]
-) -> dict[str, str]:
+def marks(pipeline: Pipeline, step: Step, watch: Watch) -> dict[str, str]:
     """A fingerprint of each thing that decides a step's result."""
     return {
-        "input": fingerprint(files, label_mark(data)),
+        "input": watch.fingerprint(),
         "preparation": fingerprint(
             pipeline.source, pipeline.reading, list(pipeline.derive.items()), pipeline.span
         ),
@@ -57,7 +53,11 @@ def _size_and_time(entry: Path) -> str:
     return fingerprint([(state.st_size, state.st_mtime_ns) for state in states])
 
 
-def is_current(directory: RunDirectory, step: Step, now: dict[str, str]) -> bool:
+def due_steps(pipeline: Pipeline, directory: RunDirectory, watch: Watch) -> list[Step]:
+    return [s for s in pipeline.steps if not _is_current(directory, s, marks(pipeline, s, watch))]
+
+
+def _is_current(directory: RunDirectory, step: Step, now: dict[str, str]) -> bool:
     folder = directory.current()
     before = (read_record(folder) or {"steps": {}})["steps"].get(step.name)
     if not folder or not before or before["fingerprints"] != now:
@@ -92,8 +92,6 @@ def begin(directory: RunDirectory, step: Step, now: dict[str, str]) -> str:
     write_json(folder / "attempt.json", now)
     if not before:
         return "there was no earlier run"
-    if "preparation" in differing and "input" in differing:
-        differing.remove("input")  # the labels change with the preparation
     return " and ".join(_CAUSES[part] for part in differing) or "the last run had not finished them"
 
 

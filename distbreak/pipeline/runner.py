@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from distbreak.engine import context
-from distbreak.engine.worker_pool import WorkerPool
 from distbreak.errors import RunError
 from distbreak.pipeline import documents
+from distbreak.pipeline.attempt import Attempt
 from distbreak.pipeline.directory import Record, RunDirectory
+from distbreak.pipeline.mirror import Mirror, needs_mirror
 from distbreak.pipeline.spec import Pipeline, validate
+from distbreak.pipeline.watching import named_files
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,14 +81,6 @@ def run_pipeline(pipeline: Pipeline, output: PathLike | None) -> Outcome:
     location = os.fspath(output or Path("out", pipeline.name)).removeprefix("file://")
     started = time.time()
     with ExitStack() as stack:
-        # First of all, so that the workers' imports overlap ours. It starts no cluster yet.
-        pool = None
-        if _forks_workers(pipeline):
-            pool = stack.enter_context(WorkerPool(_needed_by_workers(pipeline)))
-        from distbreak.pipeline.attempt import Attempt
-        from distbreak.pipeline.inputs import named_files
-        from distbreak.pipeline.mirror import Mirror, needs_mirror
-
         files = named_files(pipeline)
         steps = [step.name for step in pipeline.steps]
         mirror = Mirror(location) if needs_mirror(location) else None
@@ -97,7 +90,7 @@ def run_pipeline(pipeline: Pipeline, output: PathLike | None) -> Outcome:
         try:
             copy_out = stack.enter_context(mirror.held(steps)) if mirror else None
             with Attempt(pipeline, directory, files, started) as attempt:
-                record = attempt.draft(pool)
+                record = attempt.draft()
                 directory.publish(record)
                 if copy_out:
                     copy_out(record)
@@ -109,14 +102,3 @@ def run_pipeline(pipeline: Pipeline, output: PathLike | None) -> Outcome:
                 "again; the last complete run and the finished blocks are kept."
             ) from error
         return Outcome(record, location, directory.current() or directory.path)
-
-
-def _forks_workers(pipeline: Pipeline) -> bool:
-    options = pipeline.cluster
-    return options.is_local and options.workers != 0 and not context.current().client
-
-
-def _needed_by_workers(pipeline: Pipeline) -> list[str]:
-    plans = [f"distbreak.methods.{step.method}.plan" for step in pipeline.steps]
-    reader = {"table": ["zarr"], "raster": ["rasterio"], "simulate": []}[pipeline.kind]
-    return [*plans, *reader]

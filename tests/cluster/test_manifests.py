@@ -1,4 +1,4 @@
-"""The files in cluster/ that no test can run are checked against their makers' schemas and tools."""
+"""What no test can run in cluster/ is checked against its makers' schemas and tools."""
 
 import json
 import os

@@ -77,7 +77,7 @@ class Units:
             )
         if isinstance(values, Mapping):
             lists = any(np.ndim(value) for value in values.values())
-            rows = [np.atleast_1d(value) for value in values.values()]
+            rows = [dict(enumerate(np.atleast_1d(value))) for value in values.values()]
             values = pd.DataFrame(rows, index=list(values)) if lists else pd.Series(values)
         dims = [self.dims[0], f"{option}_column"][: values.ndim]
         return xr.DataArray(values.to_numpy(), dims=dims, coords={dims[0]: list(values.index)})

@@ -1,0 +1,139 @@
+"""The steps that are due: planned first, then run on a cluster and written to the draft."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any
+
+import xarray as xr
+
+from distbreak.engine.context import RunContext, running
+from distbreak.engine.jobs import ReadError
+from distbreak.engine.mapping import active_client
+from distbreak.engine.worker_pool import WorkerPool
+from distbreak.errors import DistbreakError, RunError, listing
+from distbreak.io.staging import staging_in
+from distbreak.methods.shared.plans import Plan, execute, make_plan
+from distbreak.methods.shared.wording import counted
+from distbreak.pipeline import outputs, provenance, reuse
+from distbreak.pipeline.directory import Record, RunDirectory
+from distbreak.pipeline.inputs import Inputs
+from distbreak.pipeline.progress import Progress, say
+from distbreak.pipeline.spec import Pipeline, Step
+from distbreak.pipeline.watching import Watch
+
+
+@contextmanager
+def naming(step: Step) -> Iterator[None]:
+    """Say in which step a refusal arose."""
+    try:
+        yield
+    except DistbreakError as error:
+        kind = RunError if isinstance(error, RunError) else DistbreakError
+        raise kind(f"Step {step.name!r}: {error}") from error
+
+
+def plan_step(inputs: Inputs, step: Step) -> Plan:
+    data = inputs.for_step(step)
+    # A table's reader has already applied the step's own unit and time.
+    applied = {"unit": None, "time": None} if inputs.is_table else {}
+    with naming(step):
+        return make_plan(step.method, data, step.options.model_copy(update=applied))
+
+
+class Computation:
+    def __init__(self, pipeline: Pipeline, directory: RunDirectory, progress: Progress):
+        self._pipeline, self._directory, self._progress = pipeline, directory, progress
+        self._inputs = Inputs(pipeline)
+        self.cluster: dict[str, Any] = {"kind": "none"}
+        self.seconds: dict[str, float] = {}
+        self.results: dict[str, xr.Dataset] = {}
+        self.used_checkpoints: dict[str, set[str]] = {}
+
+    def run(self, watch: Watch, pool: WorkerPool | None) -> dict[str, Record]:
+        """What run.json says of each step that was due."""
+        pipeline, directory = self._pipeline, self._directory
+        with staging_in(directory.staging), ExitStack() as stack:
+            with self._timed("opening"):
+                for step in pipeline.steps:
+                    self._inputs.for_step(step)
+                watch.add(
+                    s for s in self._inputs.sources if not s.startswith(str(directory.staging))
+                )
+                due = reuse.due_steps(pipeline, directory, watch)
+                plans = [plan_step(self._inputs, step) for step in due]
+            if not due:
+                return {}
+            directory.checkpoints.mkdir(exist_ok=True)
+            with self._timed("cluster"):
+                context = self._connect(stack, pool, max(plan.tasks for plan in plans))
+            return {
+                step.name: self._run_step(step, plan, reuse.marks(pipeline, step, watch), context)
+                for step, plan in zip(due, plans, strict=True)
+            }
+
+    def _connect(self, stack: ExitStack, pool: WorkerPool | None, tasks: int) -> RunContext:
+        options, folder = self._pipeline.cluster, self._directory.checkpoints
+        context = RunContext(checkpoints=folder, worker_timeout=options.worker_timeout)
+        if options.workers == 0:
+            self.cluster = {"kind": "threads"}
+            return replace(context, threads_only=True)
+        from distbreak.engine import clusters, preflight
+
+        self._progress.waiting()
+        users_own = active_client() if options.is_local and options.workers is None else None
+        if options.is_local and not users_own:
+            workers = options.workers or min(clusters.CPU_COUNT, tasks)
+            context.client = stack.enter_context(clusters.local_cluster(workers, pool))
+            kind = "local"
+        else:
+            context.client = users_own or stack.enter_context(clusters.remote_cluster(options))
+            kind = "existing" if options.kind == "local" else options.kind
+            if not preflight.check_workers(context.client, self._inputs.sources, folder):
+                say(
+                    "warning", "Workers cannot write in the run directory: no checkpoints are kept."
+                )
+                context.checkpoints = None
+        self.cluster = provenance.cluster(kind, context.client)
+        workers_there = counted(self.cluster["workers"], "worker")
+        say("cluster", f"Cluster: {kind}, {workers_there}.", **self.cluster)
+        return context
+
+    def _run_step(self, step: Step, plan: Plan, marks: dict[str, str], base: RunContext) -> Record:
+        start = time.perf_counter()
+        cause = reuse.begin(self._directory, step, marks)
+        context = replace(
+            base,
+            checkpoints=base.checkpoints and base.checkpoints / step.name,
+            progress=self._progress.of_step(step.name),
+            outcomes=Counter(),
+            used_checkpoints=self.used_checkpoints.setdefault(step.name, set()),
+        )
+        size = f"{counted(plan.units, 'unit')} in {counted(plan.tasks, 'block')}"
+        say("step", f"{step.name}: {step.method} on {size}.", step=step.name, units=plan.units)
+        with naming(step), running(context):
+            try:
+                self.results[step.name] = execute(step.method, step.options, plan)
+            except ReadError as error:
+                raise RunError(f"{listing(self._inputs.sources, 3)}: {error}") from error
+            estimating = time.perf_counter() - start
+            said = reuse.explain(context.outcomes, cause)
+            say("reuse", f"{step.name}: {said}", step=step.name, **context.outcomes)
+            written = outputs.write_step(step.name, self.results[step.name], self._directory.draft)
+        seconds = {"estimating": estimating, "writing": time.perf_counter() - start - estimating}
+        return {
+            **written,
+            "blocks": dict(context.outcomes),
+            "reuse": said,
+            "seconds": {name: round(value, 3) for name, value in seconds.items()},
+            "fingerprints": marks,
+            "files": reuse.file_marks(self._directory.draft / step.name),
+        }
+
+    @contextmanager
+    def _timed(self, phase: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.seconds[phase] = round(time.perf_counter() - start, 3)

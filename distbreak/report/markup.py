@@ -1,0 +1,60 @@
+"""Templates, and tables as they appear in them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+TEMPLATES = Path(__file__).parent / "templates"
+_MOST_CELLS = 20_000
+_MOST_CHARACTERS = 120
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first rows of a table, as text."""
+
+    columns: list[str]
+    numeric: list[bool]
+    rows: list[tuple[str, ...]]
+    total: int
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, exact: Sequence[str] = ()) -> "Table":
+        """Numbers are rounded for the eye, but for the labels in the columns `exact`."""
+        shown = frame.head(_MOST_CELLS // max(len(frame.columns), 1))
+        texts = [
+            [cell(value, 10 if name in exact else 4) for value in column.tolist()]
+            for name, column in shown.items()
+        ]
+        numeric = [column.dtype.kind in "fiu" for _, column in shown.infer_objects().items()]
+        return cls(list(map(str, shown)), numeric, list(zip(*texts, strict=True)), len(frame))
+
+
+def cell(value: Any, digits: int) -> str:
+    if value is None or value is pd.NaT or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float):  # decimal years and large levels keep what tells them apart
+        return f"{value:.{max(digits, 7) if abs(value) >= 1000 else digits}g}"
+    text = str(value).removesuffix(" 00:00:00") if isinstance(value, pd.Timestamp) else str(value)
+    return text if len(text) <= _MOST_CHARACTERS else text[: _MOST_CHARACTERS - 1] + "…"
+
+
+@cache
+def template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(TEMPLATES),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    return environment.get_template(name)

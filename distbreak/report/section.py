@@ -1,0 +1,51 @@
+"""One step's part of the report."""
+
+import base64
+
+import pandas as pd
+import xarray as xr
+
+from distbreak import methods
+from distbreak.methods.shared.reading import label_columns
+from distbreak.report.markup import Table, cell, template
+
+_SKIPPED_EXAMPLES = 8
+
+
+def section(name: str, result: xr.Dataset, units: pd.DataFrame, breaks: pd.DataFrame) -> str:
+    """One step's evidence, tables and skipped units."""
+    from distbreak.report.plots import evidence, picture
+
+    labels = label_columns(result)
+    figures = [
+        (caption, base64.b64encode(picture(figure, "png")).decode())
+        for caption, figure in evidence(result)
+    ]
+    return template("section.html").render(
+        name=name,
+        question=methods.METHODS[result.attrs["method"]],
+        figures=figures,
+        breaks=Table.of(_strongest_first(breaks), labels),
+        units=Table.of(_strongest_first(units), labels),
+        skipped=_skipped(units, labels),
+    )
+
+
+def _strongest_first(table: pd.DataFrame) -> pd.DataFrame:
+    """A page shows only the head of a long table, so that must be the part that matters."""
+    for name in ("p_value", "adjusted_p_value"):
+        if name in table:
+            return table.sort_values(name, kind="stable")
+    for name in ("n_breaks", "size"):
+        if name in table:
+            return table.sort_values(name, key=lambda column: -column.abs(), kind="stable")
+    return table
+
+
+def _skipped(units: pd.DataFrame, labels: list[str]) -> Table:
+    rows = []
+    for status, group in units[units["status"] != "ok"].groupby("status"):
+        examples = group[labels].head(_SKIPPED_EXAMPLES).itertuples(index=False)
+        names = [", ".join(cell(part, 10) for part in example) for example in examples]
+        rows.append((status, len(group), "; ".join(names)))
+    return Table.of(pd.DataFrame(rows, columns=["why", "units", "for example"]))
