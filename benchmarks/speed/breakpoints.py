@@ -1,6 +1,7 @@
 """Bai and Perron's dates against strucchange and ruptures, and memory against the length."""
 
 import tempfile
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,7 @@ def measure():
             f"breakpoints at n = 1,000 with up to 5 breaks, against {name}",
             seconds / ours,
             "times faster",
-            f"{1e3 * ours:.1f} ms for the whole call against {seconds:.2f} s; the same dates",
+            f"{1e3 * ours:.1f} ms for a repeated call against {seconds:.2f} s; the same dates",
             at_least=100,
         )
 
@@ -50,6 +51,24 @@ def measure():
         f"{long:.0f} MB against {short:.0f} MB; a triangle of residual sums would take 1,600 MB",
         at_most=20,
     )
+    short, long = (_allocated_megabytes(length) for length in (5_000, 20_000))
+    yield Measurement(
+        "Growth of a call's allocations with n",
+        np.log(long / short) / np.log(4),
+        "as a power of n",
+        f"{short:.2f} MB at n = 5,000 and {long:.2f} MB at n = 20,000",
+        at_most=1.05,
+    )
+
+
+def _allocated_megabytes(length):
+    """Python's tracer sees the arrays of NumPy and of numba alike."""
+    series = one_series(shifted_series(length))
+    tracemalloc.start()
+    db.breakpoints(series)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def shifted_series(length):

@@ -12,7 +12,7 @@ from distbreak.methods.shifts.calibration import cutoffs
 TERMS = {
     "3 regressors": {"regressors": ["a", "b", "c"]},
     "trend, 12 seasons": {"trend": True, "seasons": 12},
-    "lag of an AR(0.5)": {"lags": 1},
+    **{f"lag of an AR({persistence})": {"lags": 1} for persistence in (0.0, 0.5, 0.9)},
     "impulses": {"impulses": True},
 }
 
@@ -30,7 +30,7 @@ def study(scale):
     yield "The same at the gauges of large scans, by importance sampling."
     gauges = (1e-5, 1e-7, 1e-9)
     rows = [
-        [n, *(f"{false_rate(rng, n, cutoffs(g, n), scale / 2) / g:.2f}" for g in gauges)]
+        [n, *(f"{false_rate(rng, n, cutoffs(g, n), scale) / g:.2f}" for g in gauges)]
         for n in (22, 130, 500)
     ]
     yield table(["n", *(f"gauge {gauge:g}" for gauge in gauges)], rows)
@@ -54,8 +54,9 @@ def study(scale):
 
 
 def _rate(rng, length, gauge, scale, terms=""):
-    units = max(4, int(scale * (1_000 if terms else 2_000) / gauge / length))
-    data = series(rng, units, length - 1 + 50, 0.5 * ("lag" in terms)).isel(time=slice(50, None))
+    units = max(4, int(scale * (600 if terms else 2_000) / gauge / length))
+    persistence = float(terms[-4:-1]) if terms.startswith("lag") else 0.0
+    data = series(rng, units, length + 49, persistence).isel(time=slice(50, None))
     for name in TERMS.get(terms, {}).get("regressors", []):
         data[name] = data["y"].copy(data=rng.normal(size=(units, length)))
     result = db.shifts(data, outcome="y", gauge=gauge, **TERMS.get(terms, {}))

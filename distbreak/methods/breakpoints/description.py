@@ -90,16 +90,13 @@ def _coefficients(
     fit: Fit, covariances: np.ndarray, regimes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     means, slopes = fit.means[regimes], fit.slopes[regimes]
-    intercepts = means[:, 0] - (means[:, 1:] * slopes).sum(axis=1)
+    coefficients = fit.coefficients(np.arange(len(fit.counts)))[regimes]
     variances = [_variance(fit, covariances, regimes, 1.0, -means[:, 1:])] + [
         _variance(fit, covariances, regimes, 0.0, np.broadcast_to(axis, slopes.shape))
         for axis in np.eye(slopes.shape[1])
     ]
-    known = np.column_stack([np.ones(len(regimes), dtype=bool), fit.estimable[regimes]])
-    return (
-        np.where(known, np.column_stack([intercepts, slopes]), np.nan),
-        np.where(known, np.sqrt(np.column_stack(variances)), np.nan),
-    )
+    errors = np.sqrt(np.column_stack(variances))
+    return coefficients, np.where(np.isnan(coefficients), np.nan, errors)
 
 
 def _date_margins(

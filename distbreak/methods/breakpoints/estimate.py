@@ -61,7 +61,7 @@ def estimate(block: Block, terms: Terms, options: Options, most: int, level: flo
 
 
 def _bic(sums: np.ndarray, whole: regimes.Fit) -> np.ndarray:
-    """Each regime brings its coefficients and a date; the first, the variance in place of a date."""
+    """Each regime brings its coefficients and a date; the first has the variance instead."""
     n = whole.counts[:, None]
     parameters = (whole.rank[:, None] + 2) * np.arange(1, sums.shape[1] + 1)
     return np.asarray(n * (np.log(2 * np.pi * sums / n) + 1) + parameters * np.log(n))

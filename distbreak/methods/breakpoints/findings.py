@@ -27,18 +27,19 @@ def sentences(result: xr.Dataset) -> list[str]:
         return ["No series could be tested for breaks."]
     options = options_of(result)
     found = found_sentences(result, breaks(result), "break")
-    robust = " with HAC errors" * options["hac"]
+    test, level = "The supF test" + " with HAC errors" * options["hac"], percent(options["alpha"])
+    evidence = p_value(float(result["adjusted_p_value"].min()))
     if result["status"].size == 1:
         verdict = "rejects" if result["significant"].item() else "does not reject"
         found.append(
-            f"The supF test{robust} {verdict} a stable regression at {percent(options['alpha'])} "
-            f"(supF = {number(result['sup_statistic'].item())}, {p_value(result['p_value'].item())})."
+            f"{test} {verdict} a stable regression at {level} "
+            f"(supF = {number(result['sup_statistic'].item())}, {evidence})."
         )
     else:
         found.append(
-            f"The supF test{robust} rejects a stable regression in "
+            f"{test} rejects a stable regression in "
             f"{counted(int(result['significant'].sum()), 'unit')} at a family-wise level of "
-            f"{percent(options['alpha'])} (no break in any: {p_value(result['sup_p_value'].item())})."
+            f"{level} (no break in any: {evidence})."
         )
     chooser = "BIC" if options["selection"] == "bic" else "Sequential tests"
     found.append(

@@ -1,8 +1,8 @@
 """The laws of supF, aveF, expF and of a break's date, accurate in relative terms far into the tail.
 
-In the limit, the statistic at the share s of the sample is Q = |B(s)|^2 / (s (1 - s)) for a Brownian
-bridge B with `rank` components. In the time t = logit(s) that is the squared length of a stationary
-Ornstein-Uhlenbeck process with correlation exp(-t / 2).
+In the limit, the statistic at the share s of the sample is Q = |B(s)|^2 / (s (1 - s)) for a
+Brownian bridge B with `rank` components. In the time t = logit(s) that is the squared length of a
+stationary Ornstein-Uhlenbeck process with correlation exp(-t / 2).
 """
 
 from functools import lru_cache
@@ -88,22 +88,27 @@ def _times(trim: float) -> np.ndarray:
 
 @lru_cache(maxsize=64)
 def _ave_table(rank: int, trim: float) -> tuple[np.ndarray, np.ndarray]:
-    """A weighted sum of chi-squares, whose generating function is inverted through saddle points."""
+    """A weighted sum of chi-squares, with its generating function inverted through saddles."""
     times = _times(trim)
     weights = np.linalg.eigvalsh(np.exp(-np.abs(times - times[:, None]) / 2))[::-1] / _DATES
     # The pole at zero makes the tail itself, and not the density, the integral through a saddle.
-    saddles = 1 / (1 + np.exp(-np.linspace(-6, 7.5, 500)))[:, None] / (2 * weights[0])
+    saddles = 1 / (1 + np.exp(-np.linspace(-6, 7.5, 300)))[:, None] / (2 * weights[0])
+    grid = rank * (weights / (1 - 2 * saddles * weights)).sum(axis=1, keepdims=True) - 1 / saddles
+    spread = np.sqrt(2 * rank * (weights**2).sum())
+    least = max(0.0, rank - 5 * spread)
+    saddles, grid = saddles[grid[:, 0] > least], grid[grid[:, 0] > least]
+    # Where the tail is near 1, a path clear of that pole does better than the saddle itself.
+    saddles = np.maximum(saddles, 1 / (spread + 3 * weights[0]))
     tilted = weights / (1 - 2 * saddles * weights)
-    grid = rank * tilted.sum(axis=1, keepdims=True) - 1 / saddles
-    saddles, tilted, grid = (each[grid[:, 0] > 0] for each in (saddles, tilted, grid))
     width = 1 / np.sqrt(2 * rank * (tilted**2).sum(axis=1, keepdims=True) + 1 / saddles**2)
-    nodes = 0.15 * (np.arange(40) + 0.5)
-    away = width * (1j * np.sinh(nodes) + 0.5 * (np.cosh(nodes) - 1))
+    # The path bends to the right, where the integrand dies faster. Many components need no help.
+    nodes, bend = 0.1 * (np.arange(60) + 0.5), min(0.5, 2 / rank)
+    away = width * (1j * np.sinh(nodes) + bend * (np.cosh(nodes) - 1))
     exponent = -away * grid - sum(rank / 2 * np.log(1 - 2 * away * w[:, None]) for w in tilted.T)
-    heading = width * (1j * np.cosh(nodes) + 0.5 * np.sinh(nodes))
-    integral = 0.15 / np.pi * (np.exp(exponent) * heading / (saddles + away)).imag.sum(axis=1)
+    heading = width * (1j * np.cosh(nodes) + bend * np.sinh(nodes))
+    integral = 0.1 / np.pi * (np.exp(exponent) * heading / (saddles + away)).imag.sum(axis=1)
     at_saddle = rank / 2 * np.log(tilted / weights).sum(axis=1) - (saddles * grid)[:, 0]
-    return np.append(0.0, grid), np.append(0.0, np.minimum(at_saddle + np.log(integral), 0.0))
+    return np.append(least, grid), np.append(0.0, np.minimum(at_saddle + np.log(integral), 0.0))
 
 
 @lru_cache(maxsize=64)
@@ -120,11 +125,15 @@ def _exp_table(rank: int, trim: float) -> tuple[np.ndarray, np.ndarray]:
     for date in reversed(range(_DATES - 1)):  # the process looks the same backwards
         paths = slice(np.searchsorted(lifted, date, side="right"), None)
         roots[date, paths] = _next_root(rng, roots[date + 1, paths], links[date], rank)
-    halves = (roots**2 - top**2) / 2
-    rarity = np.exp(halves - (rank - 1) * np.log(roots / top)) * (roots < top)
-    statistics = np.log(np.exp(halves).mean(axis=0)) + top**2 / 2
+    exponentials, rarities = np.zeros((2, _PATHS))
+    for root in roots:
+        half = (root**2 - rank) / 2  # from the usual Q, lest many components overflow
+        exponentials += np.exp(half)
+        surprise = half - (rank - 1) * np.log(root / np.sqrt(rank))
+        rarities += np.exp(np.minimum(surprise, 600)) * (root < top)
+    statistics = np.log(exponentials / _DATES) + rank / 2
     order = np.argsort(-statistics)
-    tail = np.cumsum(1 / rarity.sum(axis=0)[order])
+    tail = np.cumsum(1 / rarities[order])
     grid = np.linspace(0, top - 1.5, 200) ** 2 / 2
     log_tail = np.interp(-grid, -statistics[order], np.log(tail / tail[-1]))
     return grid, log_tail - np.log(chdtrc(rank, 2 * grid))

@@ -55,7 +55,7 @@ def _partition_units(
 def _programme(
     basis: np.ndarray, outcome: np.ndarray, shortest: int, most: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """By breaks and by stop: the least residual sum up to there, and where its last regime starts."""
+    """By breaks and by stop: the least residual sum up to there, and its last regime's start."""
     length = len(outcome)
     best = np.full((most + 1, length + 1), np.inf)
     origins = np.zeros((most + 1, length + 1), np.int64)
@@ -94,7 +94,7 @@ def _costs_of_means(outcome: np.ndarray, reciprocals: np.ndarray, costs: np.ndar
 def _costs_of_regressions(
     basis: np.ndarray, outcome: np.ndarray, start: int, costs: np.ndarray
 ) -> None:
-    """The same for a regression from `start`, by rotations without square roots (Gentleman 1973)."""
+    """The same for a regression, by rotations without square roots (Gentleman 1973)."""
     terms = len(basis)
     scales, triangle, row = np.zeros(terms), np.zeros((terms, terms + 1)), np.empty(terms + 1)
     residual_sum = 0.0

@@ -36,7 +36,7 @@ class Scan(NamedTuple):
 def scan(
     values: np.ndarray, starts: np.ndarray, stops: np.ndarray, shortest: np.ndarray, hac: bool
 ) -> Scan:
-    """Try every break that leaves `shortest` rows on each side. A run too short for that has NaN."""
+    """Try every break that leaves `shortest` rows on each side. With none, a run has NaN."""
     found = np.full((len(starts), len(Scan._fields)), np.nan)
     _scan_runs(values, starts, stops, shortest, hac, found)
     return Scan(*found.T.copy())

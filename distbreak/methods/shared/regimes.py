@@ -46,6 +46,12 @@ class Fit:
     def rank(self) -> np.ndarray:
         return np.asarray(self.estimable.sum(axis=1))
 
+    def coefficients(self, firsts: np.ndarray) -> np.ndarray:
+        """For each group, the intercept of the regime `firsts` and the slopes; NaN if collinear."""
+        means = self.means[firsts]
+        intercepts = means[:, 0] - (means[:, 1:] * self.slopes).sum(axis=1)
+        return np.column_stack([intercepts, np.where(self.estimable, self.slopes, np.nan)])
+
     def whitened(self, groups: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Each of `points` in the coordinates that make its group's terms orthonormal."""
         points = np.array(points, dtype=float, order="C")

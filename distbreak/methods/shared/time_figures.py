@@ -36,7 +36,11 @@ def step_figure(
     figure: Figure, one: xr.Dataset, seen: Observations, levels: np.ndarray, name: str, own: bool
 ) -> Axes:
     """The observations and the regimes' `levels`. `own` gives each regime slopes of its own."""
-    axes, dates, outcome = figure.subplots(), drawable(seen.labels.values), seen.values[one.outcome]
+    axes, dates, outcome = (
+        figure.subplots(),
+        drawable(seen.labels.values),
+        seen.values[one.attrs["outcome"]],
+    )
     axes.plot(dates, outcome, ".", ms=4 if len(dates) < 500 else 2, color=GREY, label="observed")
     cuts = places(seen, one["break_location"].values)
     if (fit := _fitted(one, seen, cuts, own)) is not None:
@@ -47,7 +51,7 @@ def step_figure(
         axes.step(edges, steps, where="post", color=BLUE, linewidth=2, label=name)
     for number, edge in enumerate(edges[1:-1] if len(cuts) <= _MOST_LINES else []):
         axes.axvline(edge, color=RED, ls=":", linewidth=1, label=None if number else "new regime")
-    label(axes, one.attrs["dim"], one.outcome, unit_name(one))
+    label(axes, one.attrs["dim"], one.attrs["outcome"], unit_name(one))
     _date_axis(axes, dates)
     return axes
 
@@ -127,7 +131,7 @@ def panel_figure(figure: Figure, result: xr.Dataset, noun: str) -> None:
         spread.scatter(dates[shown], sizes[shown], 10, np.where(sizes[shown] > 0, ORANGE, BLUE))
         spread.axhline(0, color=GREY, linewidth=0.8)
         title = f"The {MOST_POINTS:,} largest" if len(sizes) > MOST_POINTS else f"Each {noun}"
-        label(spread, "", f"size, in {result.outcome}", title)
+        label(spread, "", f"size, in {result.attrs['outcome']}", title)
     _counts_by_date(counts, dates, sizes)
     label(counts, result.attrs["dim"], f"{noun}s")
 
@@ -145,7 +149,7 @@ def _counts_by_date(axes: Axes, dates: np.ndarray, sizes: np.ndarray) -> None:
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):,.0f}")
-    axes.legend()
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
     _date_axis(axes, dates)
 
 
@@ -164,7 +168,7 @@ def _maps(figure: Any, result: xr.Dataset, noun: str) -> None:
         ),
         (
             size,
-            f"its size, in {result.outcome}",
+            f"its size, in {result.attrs['outcome']}",
             {"cmap": DIVERGING, "vmin": -reach, "vmax": reach},
         ),
     )

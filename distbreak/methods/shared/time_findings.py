@@ -31,7 +31,8 @@ def estimated_units(result: xr.Dataset) -> int:
 
 def found_sentences(result: xr.Dataset, breaks: pd.DataFrame, noun: str) -> list[str]:
     """How many breaks there are; in a single series which, and in a panel the largest."""
-    what = f"{counted(len(breaks), noun) if len(breaks) else f'no {noun}'} in {result.outcome}"
+    count = counted(len(breaks), noun) if len(breaks) else f"no {noun}"
+    what = f"{count} in {result.attrs['outcome']}"
     if result["status"].size == 1:
         largest = breaks.loc[sorted(breaks["size"].abs().nlargest(_MOST_NAMED).index)]
         lead = ", the largest: " if len(largest) < len(breaks) else ": " * bool(len(breaks))
@@ -76,7 +77,7 @@ def _even(centres: np.ndarray) -> bool:
 
 
 def as_numbers(dates: np.ndarray) -> np.ndarray:
-    """Dates as decimal years, with months as twelfths; other labels as they are, or NaN for text."""
+    """Dates as decimal years, with months as twelfths; numbers as they are; NaN for text."""
     if dates.dtype.kind != "M":
         return dates.astype(float) if dates.dtype.kind in "fiu" else np.full(dates.shape, np.nan)
     month = dates.astype("datetime64[M]")

@@ -102,7 +102,7 @@ def duration(panel: Panel, steps: float) -> float:
 
 
 def failing_units(p_values: np.ndarray) -> str:
-    """In words, the units that fail a check of the errors, if they are more than chance explains."""
+    """In words, the units that fail a check of the errors, if more than chance explains."""
     tested = int(np.count_nonzero(~np.isnan(p_values)))
     failed = int(np.count_nonzero(p_values < _CHECK_LEVEL))
     if failed <= 0.05 * tested or pdtrc(failed - 1, _CHECK_LEVEL * tested) > _CHECK_LEVEL:

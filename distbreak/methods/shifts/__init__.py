@@ -25,7 +25,7 @@ class Options(TimeSeriesOptions):
     """Instead of `gauge`: the number of false detections to expect over all units together."""
     algorithm: Literal["search", "split-half", "stylized"] = "search"
     """The block "search" finds small lasting shifts too. "split-half" judges the change between
-    neighbouring dates in each half by the fit of the other; "stylized", in the second half alone."""
+    neighbouring dates in each half by the other's fit; "stylized", in the second half alone."""
     impulses: bool = False
     """For the search: report a single stray date as an outlier, and not as two shifts."""
     split: Probability | Annotated[int, Field(ge=2, lt=2**62)] = 0.5

@@ -19,6 +19,7 @@ EXCESS = {
     100: (1.56, 3.70, 7.65, 5.02, 3.73, 3.49, 3.54, 3.35, 3.05, 2.27, 2.26),
     250: (1.57, 3.73, 7.87, 4.55, 4.07, 4.40, 4.34, 4.75, 5.41, 3.90, 2.96),
     1000: (1.57, 3.74, 7.59, 4.15, 3.92, 4.94, 6.22, 7.49, 8.83, 7.58, 7.78),
+    4000: (1.57, 3.74, 7.59, 4.15, 3.92, 4.94, 6.22, 7.49, 8.83, 7.58, 7.78),
 }
 """By length and cut-off: the share of false steps, over the two tails of the normal law."""
 
@@ -26,17 +27,26 @@ MARGIN = 1.5
 """The tests of no shifts allow for the true share being this many times the gauge."""
 
 
-def cutoffs(gauge: float, lengths: np.ndarray) -> np.ndarray:
-    """For series of these lengths, less their regressors."""
+def cutoffs(gauges: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """For series with these gauges and lengths, less their regressors."""
     grid = np.linspace(CUTOFFS[-1], CUTOFFS[0], 901)
-    tails = np.log(2) + log_ndtr(-grid)
-    by_length = [
-        np.interp(np.log(gauge), tails + np.interp(grid, CUTOFFS, np.log(excess)), grid)
-        for excess in EXCESS.values()
-    ]
-    return np.asarray(np.interp(np.log(np.maximum(lengths, 1)), np.log(list(EXCESS)), by_length))
+    tails, found = np.log(2) + log_ndtr(-grid), np.zeros(np.shape(lengths))
+    for row, excess in zip(np.eye(len(EXCESS)), EXCESS.values(), strict=True):
+        weights = np.interp(np.log(np.maximum(lengths, 1)), np.log(list(EXCESS)), row)
+        rates = tails + np.interp(grid, CUTOFFS, np.log(excess))
+        found += weights * np.interp(np.log(gauges), rates, grid)
+    return found
+
+
+def lag_excess(persistence: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The further factor with lags, whose coefficients sum to `persistence` in a fit without steps.
+
+    False steps pull the coefficients down, which makes the steps look larger still. This is a
+    rough fit to simulated autoregressions of 30 to 1,000 dates.
+    """
+    return np.asarray(1.3 + np.clip(persistence, 0, 1) ** 2 * (2 + 40 / lengths))
 
 
 def cluster_size(gauge: float) -> float:
-    """The variance of the false steps over their mean: they come in pairs, or at large gauges runs."""
+    """The variance of false steps over their mean. They come in pairs, at large gauges in runs."""
     return 2 + 40 * gauge

@@ -158,7 +158,7 @@ def _follow(
 
 @kernel(inline="always")
 def _measure(sums: np.ndarray, start: int, at: int, stop: int, model: Model, j: int) -> float:
-    """Enter step `j`, between two regimes, in the model. Returns what it takes off the residuals."""
+    """Enter step `j` in the model. Returns what it takes off the residual sum."""
     terms = len(model.slopes)
     old, new = 1 / (at - start), 1 / (stop - at)
     size = (sums[stop, terms] - sums[at, terms]) * new - (
@@ -179,7 +179,7 @@ def _measure(sums: np.ndarray, start: int, at: int, stop: int, model: Model, j: 
 
 @kernel
 def _update(model: Model, gains: np.ndarray, dropped: int, direction: np.ndarray) -> None:
-    """What dropping a step does to the slopes and, through them, to the others (Sherman-Morrison)."""
+    """What dropping a step does to the slopes, and so to the other steps (Sherman-Morrison)."""
     slopes, precision, gaps, sizes, variances = model
     weight = 1 / variances[dropped]
     pull = sizes[dropped] * weight

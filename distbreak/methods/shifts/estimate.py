@@ -53,7 +53,10 @@ def estimate(block: Block, terms: Terms, options: Options, gauge: float) -> Piec
 
 def _by_search(units: _Screened, terms: Terms, options: Options, gauge: float) -> Piece:
     block, whole = units.block, units.whole
-    cutoffs = np.where(units.status, np.nan, calibration.cutoffs(gauge, whole.counts - whole.rank))
+    lengths, gauges = whole.counts - whole.rank, np.full(len(block), gauge)
+    if terms.lags:
+        gauges /= calibration.lag_excess(whole.slopes[:, terms.lag_columns].sum(axis=1), lengths)
+    cutoffs = np.where(units.status, np.nan, calibration.cutoffs(gauges, lengths))
     marks = search_units(block.values, block.offsets, cutoffs, options.impulses)
     steps, outliers = np.flatnonzero(marks == STEP), np.flatnonzero(marks == OUTLIER)
     found = refit(block, terms, whole, steps, outliers)
@@ -81,5 +84,7 @@ def _by_halves(
         "break_statistic": statistics,
         "cutoff": cutoffs,
         "expected_false": halves.expected_false(cutoffs),
+        "half_coefficient": halves.coefficients(),
+        "half_sigma": halves.sigmas,
         "gauge_variance": gauge_variance(gauge, imbalance, both, feedback),
     }

@@ -26,6 +26,6 @@ def detail(figure: Figure, one: xr.Dataset, data: xr.Dataset | None) -> None:
     axes = step_figure(figure, one, seen, levels, name, own=False)
     if one.sizes.get("outlier"):
         rows = places(seen, one["outlier_location"].values)
-        dates, values = drawable(seen.labels.values)[rows], seen.values[one.outcome][rows]
+        dates, values = drawable(seen.labels.values)[rows], seen.values[one.attrs["outcome"]][rows]
         axes.plot(dates, values, "o", ms=8, mfc="none", color=ORANGE, label="outlier")
     legend_below(figure)

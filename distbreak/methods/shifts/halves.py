@@ -40,6 +40,14 @@ class Halves:
     def spare(self) -> np.ndarray:
         return self.counts - 1 - self.fit.rank.reshape(-1, 2)
 
+    @property
+    def sigmas(self) -> np.ndarray:
+        """Equation 13, which divides by the observations and not the degrees of freedom."""
+        return np.sqrt(self.fit.residual_sum.reshape(-1, 2) / self.counts)
+
+    def coefficients(self) -> np.ndarray:
+        return self.fit.coefficients(np.arange(self.judged.size)).reshape(len(self.judged), 2, -1)
+
     def statuses(self, whole: Fit) -> np.ndarray:
         """Each unit's place in `HALF_STATUSES`, given its fit as a whole."""
         used = self.judged > 0
@@ -66,7 +74,7 @@ class Halves:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The rows that start a regime, and their statistics. A unit without a cut-off has none."""
         fit, bars = self.fit, np.where(self.judged > 0, cutoffs[:, None], np.nan).ravel()
-        errors = np.sqrt(2 * fit.residual_sum / np.maximum(fit.counts, 1))
+        errors = np.sqrt(2) * self.sigmas.ravel()
         return _judge(block.values, self.edges, fit.slopes, fit.factors, errors, bars, corrected)
 
 

@@ -46,6 +46,8 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
         if not options.impulses:
             fields = {name: field for name, field in fields.items() if "outlier" not in name}
         names = {"term": np.array(["intercept", *terms.names], dtype=object)}
+        if options.algorithm != "search":
+            names["half"] = np.array([1, 2])
         result = assemble(
             VARIABLES, fields, panel.units, coords=names, notes=notes, reach=duration(panel, 5)
         )
@@ -118,7 +120,7 @@ def _notes(found: dict[str, np.ndarray], terms: Terms, options: Options, gauge: 
     if failing := failing_units(found["normality_p_value"]):
         notes.append(
             f"The residuals fail a test of normality ({failing}). The gauge assumes normal errors, "
-            "so false detections may be more than stated. A logarithm of the outcome often helps."
+            "so false detections may be more than stated. For a skewed outcome, try its logarithm."
         )
     if (lone := int(found["lone_dates"].sum())) and not options.impulses:
         notes.append(

@@ -10,7 +10,7 @@ from distbreak.methods.shifts.theory import normality_p_value
 
 
 def refit(block: Block, terms: Terms, whole: Fit, steps: np.ndarray, outliers: np.ndarray) -> Piece:
-    """Fit each unit with regimes that start at the rows `steps`, and without the rows `outliers`."""
+    """Fit each unit with new regimes from the rows `steps`, and without the rows `outliers`."""
     edges, firsts = regime_edges(block.offsets, steps)
     values = np.delete(block.values, outliers, axis=1) if len(outliers) else block.values
     fit = fit_regimes(values, edges - np.searchsorted(outliers, edges), firsts)
@@ -21,7 +21,7 @@ def refit(block: Block, terms: Terms, whole: Fit, steps: np.ndarray, outliers: n
     lone = np.add.reduceat(fit.counts == 1, firsts[:-1], dtype=np.int64)
 
     def contrast(regimes: np.ndarray, points: np.ndarray, count: np.ndarray) -> np.ndarray:
-        """What `points`, each a mean of `count` rows, lie above their regimes' fit; and its error."""
+        """How far `points`, means of `count` rows, lie above their regimes; and the error."""
         units, gaps = owners[regimes], points - fit.means[regimes]
         leverage = (fit.whitened(units, gaps[:, 1:]) ** 2).sum(axis=1)
         size = gaps[:, 0] - (gaps[:, 1:] * fit.slopes[units]).sum(axis=1)
@@ -33,7 +33,7 @@ def refit(block: Block, terms: Terms, whole: Fit, steps: np.ndarray, outliers: n
     size, std_error = contrast(after - 1, fit.means[after], fit.counts[after])
     around = np.searchsorted(edges, outliers, side="right") - 1
     stray, stray_error = contrast(around, block.values[:, outliers].T, np.ones(1))
-    below, intercept_error = contrast(firsts[:-1], 0 * whole.means, np.full(1, np.inf))
+    _, intercept_error = contrast(firsts[:-1], 0 * whole.means, np.full(1, np.inf))
     levels = _long_run_levels(fit, owners, whole.means, terms.lag_columns)
     return {
         "n_breaks": n_breaks,
@@ -48,7 +48,7 @@ def refit(block: Block, terms: Terms, whole: Fit, steps: np.ndarray, outliers: n
         "outlier_std_error": stray_error,
         "first_level": levels[firsts[:-1]],
         "last_level": levels[firsts[1:] - 1],
-        "coefficient": np.column_stack([-below, np.where(fit.estimable, fit.slopes, np.nan)]),
+        "coefficient": fit.coefficients(firsts[:-1]),
         "coefficient_std_error": np.column_stack(
             [intercept_error, sigma[:, None] * np.sqrt(slope_variances(fit))]
         ),

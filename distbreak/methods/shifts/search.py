@@ -18,7 +18,7 @@ STEP, OUTLIER = 1, 2
 BLOCK = 30
 _ROUNDS = 5
 _LENIENCE = 0.75
-"""A block only nominates steps, at this share of the cut-off: it cannot see those beyond its ends."""
+"""A block only nominates steps, at this share of the cut-off: it is blind beyond its ends."""
 
 
 @kernel
@@ -102,7 +102,7 @@ def _cumulate(values: np.ndarray, rows: np.ndarray, whole: np.ndarray) -> tuple[
 
 @kernel
 def _net_sums(sums: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """The cumulative sums of the outcome less the regressors' part in the fit with these regimes."""
+    """The outcome's cumulative sums, less the regressors' part in the fit with these regimes."""
     slopes, net = regress(within(sums, bounds))[0], np.empty(len(sums))
     for i in range(len(sums)):
         net[i] = sums[i, len(slopes)]
@@ -113,7 +113,7 @@ def _net_sums(sums: np.ndarray, bounds: np.ndarray) -> np.ndarray:
 
 @kernel
 def _roughness(sums: np.ndarray, bounds: np.ndarray, spare: int) -> float:
-    """The variance of the errors from their differences, which shifts not yet found hardly raise."""
+    """The errors' variance from their differences, which shifts not yet found hardly raise."""
     net, squares = _net_sums(sums, bounds), 0.0
     for regime in range(len(bounds) - 1):
         for i in range(bounds[regime] + 1, bounds[regime + 1]):

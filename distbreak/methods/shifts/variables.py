@@ -20,6 +20,10 @@ VARIABLES = SERIES_VARIABLES | {
     ),
     "coefficient_std_error": Variable((UNIT, "term"), "their standard errors, given the dates"),
     "normality_p_value": Variable((UNIT,), "test that the refit's errors are normal"),
+    "half_coefficient": Variable(
+        (UNIT, "half", "term"), "split-half, stylized: each half's own fit"
+    ),
+    "half_sigma": Variable((UNIT, "half"), "that fit's root mean squared residual"),
     "n_outliers": Variable((UNIT,), "with `impulses`, the number of outliers"),
     "outlier_location": Variable((OUTLIER,), "the outlier's date"),
     "outlier_size": Variable((OUTLIER,), "the outcome minus the fit"),

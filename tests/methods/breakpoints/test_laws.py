@@ -41,9 +41,9 @@ def test_far_out_the_law_of_sup_f_meets_its_expansion(bar, rank):
     assert sup_tail(bar, rank, 0.15) / expansion == pytest.approx(1, rel=2e-3)
 
 
-@pytest.mark.parametrize("rank", [1, 4, 30])
+@pytest.mark.parametrize("rank", [1, 4, 30, 400])
 def test_at_a_single_date_all_three_laws_are_chi_square(rank):
-    tails = np.array([0.9, 0.05, 1e-4, 1e-9, 1e-15, 1e-40])
+    tails = np.array([0.999, 0.9, 0.05, 1e-4, 1e-9, 1e-15, 1e-40])
     bars, trim = stats.chi2.isf(tails, rank), 0.499999
     assert_allclose([sup_tail(bar, rank, 0.5) for bar in bars], tails)
     assert_allclose(laws.ave_tail(bars, rank, trim), tails, rtol=0.02)

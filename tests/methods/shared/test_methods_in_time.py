@@ -62,6 +62,17 @@ def test_location_and_scale_change_nothing(method, seed, moved):
 
 
 @both_methods
+def test_a_ragged_table_equals_the_padded_panel(method):
+    frame = mixed_panel(1).to_dataframe().dropna().reset_index()
+    dense, ragged = (
+        method(db.open_table(frame, unit="unit", time="time", ragged=r), outcome="y", lags=1)
+        for r in (False, True)
+    )
+    assert len(db.breaks(dense))
+    pd.testing.assert_frame_equal(db.breaks(ragged), db.breaks(dense))
+
+
+@both_methods
 def test_workers_agree_with_threads(method, on_cluster):
     data = mixed_panel(0).chunk(unit=2)
     with on_cluster():

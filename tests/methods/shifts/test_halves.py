@@ -3,6 +3,7 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.signal import lfilter
 
 import distbreak as db
 from distbreak.methods.shifts.theory import gauge_variance, normality_p_value
@@ -82,7 +83,7 @@ def test_the_limits_of_table_1(both, imbalance, feedback, table_1):
 
 @pytest.mark.parametrize(("algorithm", "split"), [("split-half", 0.3), ("stylized", 0.6)])
 def test_the_variance_holds_for_an_autoregression_split_unevenly(algorithm, split):
-    data = db.simulate.level_shifts(units=1500, length=1000, share=0, persistence=0.5)
+    data = panel(lfilter([1], [1, -0.5], noise(1500, 1000)))
     result = db.shifts(data, outcome="y", lags=1, gauge=0.05, algorithm=algorithm, split=split)
     simulated = result["n_breaks"].var() / result["n_decisions"].mean()
     assert simulated.item() == pytest.approx(result["gauge_variance"].mean().item(), rel=0.15)

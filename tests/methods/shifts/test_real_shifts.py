@@ -1,3 +1,4 @@
+import pytest
 import rasterio
 from numpy.testing import assert_allclose
 
@@ -18,6 +19,9 @@ def test_uk_productivity_has_the_papers_six_dates(shared_data, tmp_path):
         ROOT / "pipelines/uk_productivity.toml", input=table, output=tmp_path, workers=0
     )
     assert results["stylized"]["n_obs"] == 167
+    first_half = results["stylized"].sel(half=1, term="lag 1")
+    assert first_half["half_coefficient"] == pytest.approx(0.1942, abs=5e-5)
+    assert first_half["half_sigma"] == pytest.approx(0.00709, abs=5e-6)
     found = db.breaks(results["stylized"])
     dates = ["2000Q2", "2008Q3", "2016Q1", "2020Q3", "2020Q4", "2021Q1"]
     assert found["location"].astype(str).tolist() == dates

@@ -4,6 +4,7 @@ import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 import distbreak as db
 from distbreak.methods.shifts import elimination
@@ -102,6 +103,12 @@ def test_false_detections_keep_to_the_gauge(length, gauge):
     result = db.shifts(panel(noise(int(300 / gauge / length), length)), gauge=gauge)
     assert 1 / 1.5 < result["n_breaks"].sum() / result["n_decisions"].sum() / gauge < 1.5
     assert result["panel_p_value"] > 0.05
+
+
+@pytest.mark.parametrize("persistence", [0.5, 0.9])
+def test_so_they_do_with_a_lag(persistence):
+    result = db.shifts(panel(lfilter([1], [1, -persistence], noise(500, 100))), lags=1, gauge=0.01)
+    assert 1 / 1.5 < result["n_breaks"].sum() / result["panel_expected_false"] < 1.5
 
 
 def test_by_default_a_large_scan_expects_one_false_detection():
