@@ -30,7 +30,7 @@ all <- matrix(readBin("{file}", "double", {rows} * {columns}), {rows})
 y <- all[, 1]; q <- all[, 2]
 for (threshold in c({thresholds})) {{
   x <- cbind(all[, -(1:2)], q > threshold)
-  penalty <- {kappa!r} * c(0, sqrt(colMeans(x^2))[-1])
+  penalty <- {kappa!r} * replace(sqrt(colMeans(x^2)), c({free}), 0)
   used <- system.time(fit <- rq.fit.lasso(x, y, 0.5, lambda = 2 * nrow(x) * penalty))
   objective <- mean(abs(fit$residuals)) / 2 + sum(penalty * abs(fit$coefficients))
   cat(used[[1]] + used[[2]], format(objective, digits = 17), "")
@@ -40,12 +40,14 @@ for (threshold in c({thresholds})) {{
 
 def measure():
     data = db.simulate.city_tracts().isel(unit=0).compute()
-    yield from _first_step(data)
+    yield from _first_step(data, "", {}, [47, 295, 543])
+    # About as many active columns as the paper selected, which makes each pivot dearer.
+    yield from _first_step(data, ", splines unpenalised", {"unpenalized": "spline*"}, [47])
     yield from _largest_shape(data)
 
 
-def _first_step(data):
-    options = CHICAGO | {"interactions": 4}
+def _first_step(data, variant, further, points):
+    options = CHICAGO | {"interactions": 4} | further
     kappa, _ = tune_scan(_problem(data, options), 0.5, 0)
 
     def scan():
@@ -53,14 +55,14 @@ def _first_step(data):
         parts = [steps.scan(problem, 0.5, kappa, stretch) for stretch in range(3)]
         return problem.scale * np.concatenate(parts)
 
-    ours, objective, points = one_core_seconds(scan) / 591, scan(), [47, 295, 543]
+    ours, objective = one_core_seconds(scan) / 591, scan()
     assert len(objective) == 591
     seconds, reached = _quantreg(data, options, kappa, points)
     yield Measurement(
-        "quantile_threshold, step 1 at 1,813 x 813 with 591 grid points, against quantreg's lasso",
+        f"quantile_threshold, step 1 at 1,813 x 813 against quantreg's lasso{variant}",
         seconds / ours,
         "times faster",
-        f"{1e3 * ours:.2f} ms a grid point against {seconds:.2f} s, timed on {len(points)} points",
+        f"{1e3 * ours:.2f} ms a point over all 591, against {seconds:.2f} s over {len(points)}",
         at_least=100,
     )
     excess = objective[points] / reached - 1
@@ -124,6 +126,7 @@ def _quantreg(data, options, kappa, points):
             columns=len(terms) + 2,
             thresholds=", ".join(map(str, model.grid[points])),
             kappa=kappa,
+            free=", ".join(map(str, np.flatnonzero(~model.penalized) + 1)),
         )
         printed = np.array(rscript(code).split(), dtype=float)
     return printed[::2].mean(), printed[1::2]

@@ -86,7 +86,7 @@ class Options(MethodOptions):
     """Add cubic B-splines in the running variable, with this many knots at its quantiles."""
     estimator: Literal["selection", "prediction"] = "selection"
     """The estimate that gives `beta` and `delta` and so decides on the change point: step 3b of the
-    paper, or step 3a, which finds weaker changes."""
+    paper, or step 3a, which finds weaker changes and more false ones."""
     alpha: Alpha = 0.05
 
     @field_validator("quantiles", "grid")

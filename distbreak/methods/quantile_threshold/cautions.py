@@ -1,6 +1,6 @@
 """What a user should know before trusting a result."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -8,9 +8,20 @@ from distbreak.errors import listing
 from distbreak.methods.quantile_threshold.problem import Model
 from distbreak.methods.shared.wording import counted
 
+_FEWEST_BEYOND = 5
 
-def cautions(found: Mapping[str, np.ndarray], model: Model) -> list[str]:
-    return [*_about_penalties(found, model), *_about_thresholds(found, model)]
+
+def cautions(
+    found: Mapping[str, np.ndarray], model: Model, quantiles: Sequence[float]
+) -> list[str]:
+    notes = [*_about_penalties(found, model), *_about_thresholds(found, model)]
+    beyond = found["n_obs"] * (0.5 - np.abs(np.array(quantiles) - 0.5))
+    if count := int(((found["status"] == "ok") & (beyond < _FEWEST_BEYOND - 1e-9)).sum()):
+        notes.append(
+            f"In {counted(count, 'fit')}, fewer than {_FEWEST_BEYOND} observations lie beyond the "
+            "quantile: too few for its estimates and standard errors to be reliable."
+        )
+    return notes
 
 
 def _about_penalties(found: Mapping[str, np.ndarray], model: Model) -> Iterator[str]:
@@ -25,13 +36,20 @@ def _about_penalties(found: Mapping[str, np.ndarray], model: Model) -> Iterator[
     if found["masked"].any():
         yield (
             "The unpenalised terms can imitate most of a change, so the penalty hides all but huge "
-            "ones. Set 'partial_out' to true before concluding that there is no change point."
+            "ones. Set 'partial_out' to true, or leave fewer terms unpenalised, before concluding "
+            "that there is no change point."
         )
     smooth = model.dictionary.knot_count and model.penalized[terms - 1]
     if smooth and np.isfinite(found["threshold"]).any():
         yield (
             "A step costs less penalty than splines do, so a steep smooth trend can pass for a "
             "change point. Check with unpenalized = 'spline*' and 'partial_out' set to true."
+        )
+    shrunk = model.penalized[model.changing].any()
+    if model.estimator == "prediction" and shrunk and np.isfinite(found["threshold"]).any():
+        yield (
+            "With the prediction estimator, a delta often makes up for the shrinkage of its beta, "
+            "which gives a false change point. Check with estimator = 'selection'."
         )
     if not model.penalized[terms:].all():
         yield "With 'unpenalized_changes', a change point is assumed and not detected."

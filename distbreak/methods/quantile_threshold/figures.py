@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from distbreak.methods.quantile_threshold.prediction import Fitted
-from distbreak.methods.shared.drawing import GREY, MOST_POINTS, PALETTE, SEQUENTIAL, label
+from distbreak.methods.shared.drawing import GREY, MOST_POINTS, PALETTE, SEQUENTIAL, label, literal
 from distbreak.methods.shared.reading import observations, options_of, unit_name
 from distbreak.methods.shared.wording import number, percent
 
@@ -43,45 +43,66 @@ def overview(figure: Figure, result: xr.Dataset) -> None:
 
 
 def detail(figure: Figure, one: xr.Dataset, data: xr.Dataset | None) -> None:
-    options, outcome = options_of(one), one.attrs["outcome"]
+    """The fits over all the data and close to the thresholds, and below them the objective."""
+    fitted = Fitted(one, options_of(one)["estimator"])
+    outcome, running = one.attrs["outcome"], fitted.inputs[0]
     seen = observations(one, data).values
-    x, y = seen[options["running"]], seen[outcome]
-    figure.set_size_inches(7.5, 6.2)
-    fits, objectives = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    thinned = slice(None, None, len(x) // MOST_POINTS + 1)
-    fits.plot(x[thinned], y[thinned], ".", ms=3, color=GREY, alpha=0.4, markeredgewidth=0)
-    colours = _colours(one["quantile"].size)
-    curves = _draw_fits(fits, one, x, options["estimator"], colours)
-    low, high = np.quantile(y, [0.005, 0.995])  # outliers would flatten the curves
-    low, high = min(low, curves.min()), max(high, curves.max())
-    if low < high:
-        fits.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
-    _draw_objectives(objectives, one, colours)
-    title = "Fitted quantiles" + ", at the regressors' means" * bool(one.sizes["input"])
-    label(fits, "", outcome, ": ".join(filter(None, [unit_name(one), title])))
-    label(objectives, options["running"], "% above its minimum", "Penalised objective of step 1")
-    _legend(figure, fits)
+    x, y = seen[running], seen[outcome]
+    found = np.isfinite(one["threshold"].values).any()
+    figure.set_size_inches(8, 6.4)
+    top: list[Any] = ["whole", "close" if found else "whole"]
+    panels = figure.subplot_mosaic([top, ["objective"] * 2], height_ratios=(3, 2))
+    colours = _colours(len(fitted.quantiles))
+    _draw_fits(panels["whole"], fitted, x, y, colours)
+    title = "Fitted quantiles" + " at mean regressors" * (len(fitted.inputs) > 1)
+    label(panels["whole"], running, outcome, title)
+    if found:
+        near = _near_thresholds(one, x)
+        _draw_fits(panels["close"], fitted, x[near], y[near], colours)
+        label(panels["close"], running, "", "Around the threshold; intervals shaded")
+    _draw_objectives(panels["objective"], one, colours)
+    title = "Penalised objective of step 1"
+    label(panels["objective"], f"threshold in {running}", "% above its minimum", title)
+    if name := unit_name(one):
+        figure.suptitle(literal(f"Unit {name}" if name.isdigit() else name), x=0.01, ha="left")
+    _legend(figure, panels["whole"])
+
+
+def _near_thresholds(one: xr.Dataset, x: np.ndarray) -> np.ndarray:
+    """The observations between the thresholds, and a tenth of all on either side."""
+    ordered, margin = np.sort(x), len(x) // 10 + 1
+    ends = np.nanmin(one["threshold"].values), np.nanmax(one["threshold"].values)
+    low, high = ordered.take(
+        np.searchsorted(ordered, ends) + np.array([-margin, margin]), mode="clip"
+    )
+    return np.asarray((x >= low) & (x <= high))
 
 
 def _draw_fits(
-    axes: Axes, one: xr.Dataset, x: np.ndarray, estimator: str, colours: list[Any]
-) -> np.ndarray:
-    thresholds = one["threshold"].values.ravel()
+    axes: Axes, fitted: Fitted, x: np.ndarray, y: np.ndarray, colours: list[Any]
+) -> None:
+    thinned, size = slice(None, None, len(x) // MOST_POINTS + 1), 4 if len(x) > 300 else 7
+    axes.plot(x[thinned], y[thinned], ".", ms=size, color=GREY, alpha=0.5, markeredgewidth=0)
+    names = ("threshold", "threshold_lower", "threshold_upper")
+    thresholds, lowers, uppers = (fitted.result[name].values.ravel() for name in names)
     found = thresholds[np.isfinite(thresholds)]
     at = np.linspace(x.min(), x.max(), _CURVE_POINTS)
     at = np.unique(np.concatenate([at, found, np.nextafter(found, np.inf)]))
-    curves = Fitted(one, estimator).at_means(0, at)
+    curves = fitted.at_means(0, at)
     for place, (threshold, colour) in enumerate(zip(thresholds, colours, strict=True)):
         verdict = "no change point" if np.isnan(threshold) else f"changes at {number(threshold, 4)}"
-        below = ~(at > threshold)
-        text = f"{one['quantile'].values.ravel()[place]:g}: {verdict}"
-        axes.plot(at[below], curves[below, place], color=colour, label=text)
-        axes.plot(at[~below], curves[~below, place], color=colour)
+        above, text = at > threshold, f"{fitted.quantiles[place]:g}: {verdict}"
+        axes.plot(at[~above], curves[~above, place], color=colour, label=text)
+        axes.plot(at[above], curves[above, place], color=colour)
         if np.isfinite(threshold):
-            bounds = (one[f"threshold_{end}"].values.ravel()[place] for end in ("lower", "upper"))
-            axes.axvspan(*bounds, color=colour, alpha=0.15, linewidth=0)
+            axes.axvspan(lowers[place], uppers[place], color=colour, alpha=0.15, linewidth=0)
             axes.axvline(threshold, color=colour, linestyle=":", linewidth=1)
-    return curves
+    margin = 0.03 * (at[-1] - at[0])
+    axes.set_xlim(at[0] - margin, at[-1] + margin)
+    low, high = np.quantile(y, [0.005, 0.995])  # outliers would flatten the curves
+    low, high = min(low, curves.min()), max(high, curves.max())
+    if high - low > 1e-12 * abs(high):
+        axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
 
 
 def _draw_objectives(axes: Axes, one: xr.Dataset, colours: list[Any]) -> None:

@@ -62,12 +62,12 @@ def sentences(result: xr.Dataset) -> list[str]:
         return ["No unit could be estimated."]
     table = units(result)
     table = table[table["status"] == "ok"]
-    if len(table) == table["quantile"].nunique() <= _MOST_TOLD and result["featured"].size == 1:
+    if result["status"].size == 1 and len(table) <= _MOST_TOLD:
         found = _one_unit(table, result, options["running"], options["alpha"])
     else:
         found = _many_fits(table, estimated, options["running"])
     low, high = table["n_selected"].min(), table["n_selected"].max()
-    points = np.isfinite(result["grid"]).sum("grid_point").max().item()
+    points = result["grid"].count("grid_point").max().item()
     return [
         *found,
         f"Quantile regressions of {result.attrs['outcome']} on "
@@ -78,7 +78,7 @@ def sentences(result: xr.Dataset) -> list[str]:
 
 
 def _one_unit(table: pd.DataFrame, result: xr.Dataset, running: str, alpha: float) -> list[str]:
-    found = []
+    found, where = [], " at the regressors' means" * bool(result.sizes["input"])
     deltas = result["delta"].values.reshape(len(table), -1)
     for fit, delta in zip(table.to_dict("records"), deltas, strict=True):
         if fit["finding"] == CHANGE_POINT:
@@ -86,12 +86,12 @@ def _one_unit(table: pd.DataFrame, result: xr.Dataset, running: str, alpha: floa
                 f"The {fit['quantile']:g} quantile changes above {running} = "
                 f"{_place(fit['threshold'], fit)} ({percent(1 - alpha)} interval "
                 f"{_place(fit['threshold_lower'], fit)} to {_place(fit['threshold_upper'], fit)}), "
-                f"by {number(fit['jump'])} at the regressors' means, through "
+                f"by {number(fit['jump'])}{where}, through "
                 f"{listing(result['regressor'].values[delta != 0], 4)}."
             )
     if unchanged := [f"{q:g}" for q in table["quantile"][table["finding"] != CHANGE_POINT]]:
-        quantiles = f"{' and '.join(unchanged)} quantile{'s' * (len(unchanged) > 1)}"
-        quantiles = quantiles.replace(" and ", ", ", len(unchanged) - 2)
+        *others, last = unchanged
+        quantiles = f"{', '.join(others)} and {last} quantiles" if others else f"{last} quantile"
         found.append(f"There is no change point in {running} at the {quantiles}.")
     return found
 
@@ -105,14 +105,17 @@ def _place(value: float, fit: dict[Hashable, Any]) -> str:
 
 def _many_fits(table: pd.DataFrame, estimated: int, running: str) -> list[str]:
     changes = table[table["finding"] == CHANGE_POINT]
-    quantiles = table["quantile"].unique()
-    fits = f"{counted(estimated, 'unit')} at {counted(len(quantiles), 'quantile')}"
+    quantiles, units = table["quantile"].unique(), counted(estimated, "unit")
+    where = (
+        f"the {quantiles[0]:g} quantile" if len(quantiles) == 1 else f"{len(quantiles)} quantiles"
+    )
     if changes.empty:
-        return [f"There is no change point in {running} in {fits}."]
+        return [f"There is no change point in {running} in {units} at {where}."]
+    among = f"{units} at {where}"
+    among = among if len(quantiles) == 1 else f"{counted(len(table), 'fit')} ({among})"
     found = [
-        f"There is a change point in {running} in {len(changes):,} of "
-        f"{counted(len(table), 'fit')} ({fits}), at a median threshold of "
-        f"{number(changes['threshold'].median(), 4)}."
+        f"There is a change point in {running} in {len(changes):,} of {among}; "
+        f"the median threshold is {number(changes['threshold'].median(), 4)}."
     ]
     if 1 < len(quantiles) <= _MOST_TOLD:
         counts = [f"{(changes['quantile'] == q).sum():,} at {q:g}" for q in quantiles]

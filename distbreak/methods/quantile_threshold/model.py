@@ -12,26 +12,29 @@ from distbreak.io import layout
 from distbreak.methods.quantile_threshold import Options
 from distbreak.methods.quantile_threshold.dictionary import Dictionary
 from distbreak.methods.quantile_threshold.problem import Model
-from distbreak.methods.shared.panel import outcome_name
+from distbreak.methods.shared.panel import outcome_name, variable_name
 
 MOST_TERMS = 200_000
 
 
 def input_names(data: xr.Dataset, options: Options) -> list[str]:
     """The outcome, the running variable and the regressors."""
-    outcome = outcome_name(data, options.outcome)
-    if outcome in (options.running, *options.regressors):
+    outcome = variable_name(data, outcome_name(data, options.outcome))
+    running = variable_name(data, options.running)
+    own = (outcome, running, layout.ROW_SIZE, layout.POSITION)
+    others = [str(name) for name in data.data_vars if name not in own]
+    regressors: list[str] = []
+    for name in options.regressors:
+        if "*" in name and name not in data.variables:
+            regressors += _matches(name, others, "regressors", "variable")
+        else:
+            regressors.append(variable_name(data, name))
+    if outcome in (running, *regressors):
         raise DistbreakError(
             f"The outcome {outcome!r} cannot explain itself. "
             "Name other variables as 'running' and 'regressors'."
         )
-    own = (outcome, options.running, layout.ROW_SIZE, layout.POSITION)
-    others = [str(name) for name in data.data_vars if name not in own]
-    regressors: list[str] = []
-    for name in options.regressors:
-        plain = name in data.variables or "*" not in name
-        regressors += [name] if plain else _matches(name, others, "regressors", "variable")
-    return [outcome, options.running, *dict.fromkeys(regressors)]
+    return [outcome, running, *dict.fromkeys(regressors)]
 
 
 def build_model(inputs: Sequence[str], options: Options, length: int) -> Model:
@@ -90,6 +93,6 @@ def _matches(pattern: str, names: list[str], option: str, noun: str) -> list[str
     first, *parts = map(re.escape, pattern.split("*"))
     # Atomic groups take each middle part where it first occurs, so matching never backtracks.
     rest = "".join(f"(?>.*?{part})" for part in parts[:-1]) + (f".*{parts[-1]}" if parts else "")
-    if found := list(filter(re.compile(first + rest, re.DOTALL).fullmatch, names)):
+    if found := list(filter(re.compile(first + rest, re.DOTALL | re.IGNORECASE).fullmatch, names)):
         return found
     raise DistbreakError(f"{option}: no {noun} matches {pattern!r}. {suggest(pattern, names)}")

@@ -61,7 +61,7 @@ def _result(found: Arrays, panel: Panel, model: Model, options: Options) -> xr.D
         "quantile": options.quantiles,
         "regressor": np.array(model.dictionary.names, dtype=object),
     }
-    notes = cautions(found, model)
+    notes = cautions(found, model, options.quantiles)
     result = assemble(VARIABLES, fields, panel.units, coords=coords, notes=notes)
     strength = changes.sum(axis=1) + _dip(fields["objective"]).max(axis=1)
     return with_observations(result, panel, strength, most_variables=2)
@@ -78,7 +78,8 @@ def _blank_failed_units(found: Arrays, model: Model) -> None:
 
 
 def _betas_and_deltas(found: Arrays, model: Model) -> Arrays:
-    terms, fields = len(model.dictionary), {}
+    terms = len(model.dictionary)
+    fields: Arrays = {}
     for kind in COEFFICIENTS:
         beta = found[kind][..., :terms]
         delta = np.where(np.isnan(beta) | (kind == "std_error"), np.nan, 0.0)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from distbreak.errors import DistbreakError, listing, suggest
 from distbreak.io import layout
+from distbreak.io.names import find_name
 from distbreak.methods.quantile_threshold.dictionary import Dictionary
 from distbreak.methods.shared.panel import numeric_variable
 from distbreak.methods.shared.reading import label_columns, options_of, unit_dims
@@ -100,10 +101,11 @@ def _as_rows(frame: pd.DataFrame, names: list[str]) -> xr.Dataset:
     """The columns or levels of the index that are among `names`."""
     columns = {}
     for name in dict.fromkeys(names):
-        if list(frame.columns).count(name) > 1:
-            raise DistbreakError(f"Several columns are called {name!r}. Keep one of them.")
-        if name in frame.columns or name in frame.index.names:
-            values = frame[name] if name in frame.columns else frame.index.get_level_values(name)
+        own = find_name(name, dict.fromkeys([*frame.columns, *frame.index.names]))
+        if list(frame.columns).count(own) > 1:
+            raise DistbreakError(f"Several columns are called {own!r}. Keep one of them.")
+        if own is not None:
+            values = frame[own] if own in frame.columns else frame.index.get_level_values(own)
             nullable = pd.api.types.is_numeric_dtype(values) and values.hasnans
             columns[name] = (
                 values.to_numpy(float, na_value=np.nan) if nullable else values.to_numpy()

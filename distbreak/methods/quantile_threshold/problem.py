@@ -10,6 +10,7 @@ from distbreak.methods.quantile_threshold.loadings import Loadings
 COEFFICIENTS = ("prediction", "selection", "refit", "std_error")
 """What a result holds for each beta and each delta."""
 FEWEST_ROWS = 20
+_LARGEST = 1e100
 _CONSTANT = 1e-14
 """A column whose spread is below this share of its size is constant but for rounding."""
 
@@ -58,6 +59,8 @@ class Problem:
             raise NotEstimable("too few observations")
         if values[0].min() == values[0].max():
             raise NotEstimable("constant outcome")
+        if np.abs(values).max() > _LARGEST:
+            raise NotEstimable("values too large")
         values = values[:, np.argsort(values[1], kind="stable")]
         self.model, self.running, self._regressors = model, values[1], values[2:]
         self.fixed = len(model.dictionary)

@@ -13,8 +13,11 @@ _NO_NOISE = 1e-10
 
 def refit(
     problem: Problem, quantile: float, split: int, selected: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Coefficients and standard errors in the data's units; 0 and NaN for columns left out."""
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Coefficients and standard errors in the data's units, and the number of columns used.
+
+    A column that is not selected, or that earlier ones explain, gets 0 and NaN.
+    """
     used = np.flatnonzero(selected)
     basis = problem.design[:, used].T.copy()
     basis[used >= problem.fixed, :split] = 0.0
@@ -29,7 +32,7 @@ def refit(
         root = np.zeros((len(used), len(selected)))
         root[:, used] = _covariance_root(basis, factor, fit.residuals, quantile)
         errors[used] = np.linalg.norm(problem.in_data_units(root, level=False)[:, used], axis=0)
-    return problem.in_data_units(fit.coefficients), errors
+    return problem.in_data_units(fit.coefficients), errors, len(used)
 
 
 def _covariance_root(

@@ -19,8 +19,6 @@ from distbreak.methods.shared.block import Block
 
 Arrays = dict[str, np.ndarray]
 _NUMBERS = ("threshold", "threshold_lower", "threshold_upper", "jump", "kappa", "omega", "mu")
-_MOSTLY_EXPLAINED = 0.35
-"""A penalty deserves a caution if `partial_out` would leave less than this share of it."""
 
 
 def estimate_units(block: Block, model: Model, quantiles: Sequence[float]) -> Arrays:
@@ -117,10 +115,12 @@ def _record(
     record |= {"kappa": kappa, "omega": found.estimate.omega, "mu": found.estimate.mu}
     record |= {"iterations": found.iterations, "converged": found.converged}
     record |= _coefficients(problem, quantile, found)
-    record["shut_out"] = _shut_out(problem, quantile, found.estimate.omega)
+    plain = slice(1, 1 + len(problem.means))  # the regressors as given
+    shut_out = problem.loadings.shut_out(found.estimate.omega, quantile)
+    record["shut_out"] = shut_out[plain] & problem.model.penalized[plain]
     if found.change_point:
         return record | _change_point(problem, quantile, seed, found)
-    return record | {"masked": _masked(problem, found.estimate.point)}
+    return record | {"masked": problem.loadings.masked(problem.splits[found.estimate.point])}
 
 
 def _coefficients(problem: Problem, quantile: float, found: Conclusion) -> dict[str, Any]:
@@ -128,12 +128,12 @@ def _coefficients(problem: Problem, quantile: float, found: Conclusion) -> dict[
     nonzero = fits[problem.model.estimator].coefficients != 0
     selected = nonzero | ~problem.model.penalized
     selected[problem.fixed :] &= found.change_point
-    refitted, errors = refit(problem, quantile, split, selected)
+    refitted, errors, count = refit(problem, quantile, split, selected)
     return {
         **{name: problem.in_data_units(fit.coefficients) for name, fit in fits.items()},
         "refit": refitted,
         "std_error": errors,
-        "n_selected": np.count_nonzero(selected),
+        "n_selected": count,
     }
 
 
@@ -150,21 +150,3 @@ def _change_point(
         "jump": problem.scale * problem.change_at(threshold, fit.coefficients, average=True)[0],
         "at_edge": splits[0] < splits[-1] and splits[point] in (splits[0], splits[-1]),
     }
-
-
-def _shut_out(problem: Problem, quantile: float, omega: float) -> np.ndarray:
-    """The regressors whose penalty exceeds any score that they could have, whatever the outcome."""
-    loadings, own = problem.loadings, slice(1, 1 + len(problem.means))
-    charged, felt = (
-        (loadings.of_betas * problem.model.penalized[: problem.fixed])[own],
-        loadings.unexplained[own],
-    )
-    largest_score = np.sqrt(quantile * (1 - quantile)) * felt
-    return np.asarray((_MOSTLY_EXPLAINED * charged > felt) & (omega * charged > largest_score))
-
-
-def _masked(problem: Problem, point: int) -> bool:
-    """Whether every delta pays mostly for what the unpenalised terms fit for free."""
-    splits = problem.splits[point : point + 1]
-    felt = problem.loadings.of_deltas(splits, partial_out=True)
-    return bool((felt < _MOSTLY_EXPLAINED * problem.loadings.of_deltas(splits)).all())

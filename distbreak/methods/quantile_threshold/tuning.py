@@ -12,6 +12,8 @@ _MARGIN = 1.1
 """The paper's c1."""
 _COVERAGE = 0.9
 """The paper's 1 - epsilon."""
+_LEAST_LEVEL = 1e-6
+"""Columns that the unpenalised ones explain have no score, and must still cost more than those."""
 _BATCH_VALUES = 2**21
 _COLUMNS_AT_ONCE = 256
 
@@ -68,7 +70,8 @@ def _largest(sums: np.ndarray, scales: np.ndarray) -> np.ndarray:
 
 
 def _level(of_betas: np.ndarray, of_deltas: np.ndarray) -> float:
-    return _MARGIN * float(np.quantile(np.maximum(of_betas, of_deltas), _COVERAGE))
+    level = _MARGIN * float(np.quantile(np.maximum(of_betas, of_deltas), _COVERAGE))
+    return max(level, _LEAST_LEVEL)
 
 
 @kernel(fastmath={"contract", "nnan", "nsz"})

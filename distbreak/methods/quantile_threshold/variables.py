@@ -15,7 +15,9 @@ VARIABLES = {
     "threshold_lower": Variable(_FIT, "lower end of the threshold's interval"),
     "threshold_upper": Variable(_FIT, "upper end of the threshold's interval"),
     "jump": Variable(_FIT, "x'delta at the threshold, with the regressors at their means"),
-    "n_selected": Variable(_FIT, "betas and deltas that are selected or unpenalised"),
+    "n_selected": Variable(
+        _FIT, "betas and deltas that are selected or unpenalised, less collinear ones"
+    ),
     "iterations": Variable(_FIT, "thresholds at which step 3 was fitted"),
     "converged": Variable(_FIT, "whether steps 2 and 3 settled on one answer"),
     "kappa": Variable(_FIT, "penalty level of step 1"),
