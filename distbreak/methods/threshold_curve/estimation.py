@@ -25,13 +25,15 @@ STATUSES = (
     "the regressors explain the outcome exactly",
     "too few observations on one side",
     "too few observations near the values of 'at'",
+    "values too large to square",
 )
-(_OK, _FEW, _FLAT, _FLAT_RUNNING, _FLAT_MODERATOR, _EXACT, _ONE_SIDED, _FAR) = range(len(STATUSES))
+_OK, _FEW, _FLAT, _FLAT_RUNNING, _FLAT_MODERATOR, _EXACT, _ONE_SIDED, _FAR, _HUGE = range(9)
 
 _BY_UNIT = "bandwidth band_bandwidth band_multiple margin cutoff kept_share sup_statistic p_value"
 _BY_POINT = "threshold threshold_lower threshold_upper jump n_effective lr_statistic lr_p_value"
 _BY_TERM = "beta beta_std_error delta delta_std_error above_std_error"
 _FEWEST_ROWS = 10
+_LARGEST = 1e100
 _UNDERSMOOTHING = 4
 
 
@@ -67,7 +69,9 @@ def estimate_units(block: Block, settings: dict[str, Any], at: np.ndarray) -> di
     status = np.full(len(block), _FEW, dtype=np.int8)
     for unit in range(len(block)):
         values = block.values[:, block.rows(unit)]
-        if values.shape[1] >= max(_FEWEST_ROWS, 2 * (terms + 1 + len(options.regressors))):
+        if np.abs(values).max(initial=0) > _LARGEST:
+            status[unit] = _HUGE
+        elif values.shape[1] >= max(_FEWEST_ROWS, 2 * (terms + 1 + len(options.regressors))):
             moving = options.moderator is not None
             sample = Sample.of(values, len(options.regressors), len(options.controls), moving)
             status[unit], estimates = _estimate(sample, options, at, int(block.seeds[unit]))

@@ -103,6 +103,14 @@ def test_odd_units_get_a_status(data):
     check_result(result)
 
 
+@pytest.mark.parametrize("name", "yqsx")
+def test_a_huge_marker_for_missing_values_gets_a_status(data, name):
+    marked = data.isel(unit=[0, 1]).copy(deep=True)
+    marked[name][0, 3] = np.finfo(float).min
+    statuses = db.threshold_curve(marked, **MOVING)["status"].values.tolist()
+    assert statuses == ["values too large to square", "ok"]
+
+
 @pytest.mark.parametrize("model", [CONSTANT, MOVING])
 def test_a_result_with_nothing_estimated(data, model):
     result = db.threshold_curve(data.isel(observation=slice(5)), **model)
