@@ -11,6 +11,9 @@ import numpy as np
 from distbreak.methods.discontinuities import POINT
 from distbreak.methods.shared.compiling import kernel
 
+Bases = tuple[np.ndarray, np.ndarray]
+"""Orthonormal rows to project out, summed over the grid. Joining the two sets would copy them."""
+
 
 class Columns(NamedTuple):
     grid: np.ndarray
@@ -92,18 +95,17 @@ def add_column(columns: Columns, column: int, weight: float, out: np.ndarray) ->
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def weighted_residual(
-    basis: np.ndarray, mass: np.ndarray, vector: np.ndarray, out: np.ndarray
-) -> None:
-    """Grid sums of what an orthonormal basis, itself summed over the grid, leaves of `vector`."""
+def weighted_residual(bases: Bases, mass: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
+    """Grid sums of what the projection leaves of `vector`."""
     for g in range(len(vector)):
         out[g] = mass[g] * vector[g]
-    for row in range(len(basis)):
-        weight = 0.0
-        for g in range(len(vector)):
-            weight += basis[row, g] * vector[g]
-        for g in range(len(vector)):
-            out[g] -= weight * basis[row, g]
+    for basis in bases:
+        for row in range(len(basis)):
+            weight = 0.0
+            for g in range(len(vector)):
+                weight += basis[row, g] * vector[g]
+            for g in range(len(vector)):
+                out[g] -= weight * basis[row, g]
 
 
 def column_values(columns: Columns, column: int) -> np.ndarray:

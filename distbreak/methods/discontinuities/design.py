@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from distbreak.methods.discontinuities import POINT
 from distbreak.methods.discontinuities.columns import column_values, times, weighted_residual
 from distbreak.methods.discontinuities.lasso import EXACT_FIT, lasso_path
 from distbreak.methods.discontinuities.sample import Candidates, Sample
+from distbreak.methods.shared.compiling import kernel
 
 _ABSORBED = 1e-10
 """A column is no candidate once projection leaves less than this share of its sum of squares."""
-_ROUNDING = 1e-22
-"""Residuals with this share of the outcome's sum of squares are rounding error."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Design:
             squares=squares,
             least_squares=least,
             rss=rss,
-            least_rss=max(EXACT_FIT * rss, _ROUNDING * float(sample.y @ sample.y)),
+            least_rss=max(EXACT_FIT * rss, sample.rounding),
             freedom=len(residual) - len(basis),
             members=np.zeros(0, dtype=np.int64),
             found=np.zeros((0, len(mass))),
@@ -81,17 +81,16 @@ class Design:
     def path(self, most: int, budget: float = np.inf) -> np.ndarray:
         """The knots of the lasso on what is left, as `lasso_path` records them."""
         scale = self.scale() * (self.candidates.on_path & (self.rss > self.least_rss))
-        basis = np.concatenate([self.smooth, self.found]) if len(self.found) else self.smooth
+        bases = (self.smooth, self.found)
         columns, correlation = self.candidates.columns, self.correlation * scale
         return lasso_path(
-            columns, basis, self.mass, scale, correlation, self.rss, self.freedom, most, budget
+            columns, bases, self.mass, scale, correlation, self.rss, self.freedom, most, budget
         )
 
     def with_break(self, column: int) -> "Design":
         values = column_values(self.candidates.columns, column)
         along, row = self.found @ values, np.empty(len(values))
-        weighted_residual(self.smooth, self.mass, values, row)
-        row -= along @ self.found
+        weighted_residual((self.smooth, self.found), self.mass, values, row)
         norm = np.sqrt(self.squares[column])
         row /= norm
         outcome = self.correlation[column] / norm
@@ -103,17 +102,31 @@ class Design:
 
     def without(self, place: int) -> "Design":
         """Remove `members[place]`: give back the direction that it alone contributes."""
-        own = np.linalg.inv(self._unit_members())[place]
-        own /= np.linalg.norm(own)
+        own = self._own_direction(place)
         mirror = own.copy()  # a Householder reflection makes that direction the last row
         mirror[-1] += np.copysign(1, own[-1])
-        mirror /= np.linalg.norm(mirror)
-        found, coordinates = (
-            rows[:-1] - np.outer(2 * mirror[:-1], mirror @ rows)
-            for rows in (self.found, np.delete(self.coordinates, place, axis=1))
+        rest = (np.eye(len(own)) - 2 * np.outer(mirror, mirror) / (mirror @ mirror))[:-1]
+        coordinates = rest @ np.delete(self.coordinates, place, axis=1)
+        members, outcome = np.delete(self.members, place), float(own @ self.coordinates[:, -1])
+        return self._updated(-1, own @ self.found, outcome, members, rest @ self.found, coordinates)
+
+    def best_move(self, place: int) -> tuple[int, float]:
+        """The column that would serve best instead of `members[place]`, and the fall in `rss`.
+
+        A break keeps its kind and does not pass another of that kind. A point stays where it is.
+        """
+        column = self.members[place]
+        if self.candidates.order(column) == POINT:
+            return column, 0.0
+        own = self._own_direction(place)
+        along, outcome = (
+            times(self.candidates.columns, own @ self.found),
+            own @ self.coordinates[:, -1],
         )
-        members, outcome = np.delete(self.members, place), own @ self.coordinates[:, -1]
-        return self._updated(-1, own @ self.found, outcome, members, found, coordinates)
+        part = self.candidates.between_neighbours(column, np.delete(self.members, place))
+        arrays = (self.correlation, self.squares, self.least_squares, along)
+        best, gain = _best_column(*(array[part] for array in arrays), outcome)
+        return (part.start + best, gain - outcome**2) if best >= 0 else (column, 0.0)
 
     def overlaps(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each member: the sum of squares that it alone explains, the share of it that the
@@ -124,6 +137,10 @@ class Design:
         likeness = np.abs(members.T @ members) - 2 * np.eye(len(members))
         explained = (dual @ self.coordinates[:, -1]) ** 2 / inflation
         return explained, 1 - 1 / inflation, likeness.argmax(axis=1)
+
+    def _own_direction(self, place: int) -> np.ndarray:
+        own = np.linalg.inv(self._unit_members())[place]
+        return own / np.linalg.norm(own)
 
     def _unit_members(self) -> np.ndarray:
         members = self.coordinates[:, :-1]
@@ -139,13 +156,43 @@ class Design:
         coordinates: np.ndarray,
     ) -> "Design":
         along = times(self.candidates.columns, row)
+        correlation, squares = _shift(self.correlation, self.squares, along, outcome, added)
         return replace(
             self,
-            correlation=self.correlation - added * outcome * along,
-            squares=self.squares - added * np.square(along),
+            correlation=correlation,
+            squares=squares,
             rss=float(self.rss - added * outcome**2),
             freedom=self.freedom - added,
             members=members,
             found=found,
             coordinates=coordinates,
         )
+
+
+@kernel
+def _best_column(
+    correlation: np.ndarray,
+    squares: np.ndarray,
+    least_squares: np.ndarray,
+    along: np.ndarray,
+    outcome: float,
+) -> tuple[int, float]:
+    """The column that explains most once a direction is given back, and how much."""
+    best, most = -1, 0.0
+    for j in range(len(along)):
+        explained, norm = (correlation[j] + outcome * along[j]) ** 2, squares[j] + along[j] ** 2
+        if explained > most * norm and norm > least_squares[j]:
+            best, most = j, explained / norm
+    return best, most
+
+
+@kernel
+def _shift(
+    correlation: np.ndarray, squares: np.ndarray, along: np.ndarray, outcome: float, added: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Both arrays with a direction projected out (1) or given back (-1). Reuses `along`."""
+    shifted = np.empty(len(along))
+    for j in range(len(along)):
+        shifted[j] = correlation[j] - added * outcome * along[j]
+        along[j] = squares[j] - added * along[j] ** 2
+    return shifted, along

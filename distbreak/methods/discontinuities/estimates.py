@@ -90,7 +90,7 @@ class Refit:
 
     def _widened(self, first: int, last: int, options: Options) -> tuple[float, float]:
         """Between observations all places fit alike, so the interval runs to the next ones."""
-        order, location = self.candidates.order(np.array(first)), self.candidates.location
+        order, location = self.candidates.order(first), self.candidates.location
         if order == POINT or options.candidates:
             return location[first], location[last]
         return location[first - 1], location[last + (order > 0)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from distbreak.methods.discontinuities import POINT, Options, lasso
 from distbreak.methods.discontinuities.estimates import Refit
+from distbreak.methods.discontinuities.pooling import pooled
 from distbreak.methods.discontinuities.sample import Candidates, Sample
 from distbreak.methods.discontinuities.smooth import Model, basis_of, best_model, choices
 from distbreak.methods.discontinuities.variance import constant_variance_p_value, variance_function
@@ -115,7 +116,10 @@ def _search_segment(
             sample = sample.with_variance(variance_function(sample, _refit(sample, pilot).residual))
     if not (model := best_model(sample, candidates, smooths, options, fdr, rng)):
         return NO_CANDIDATES
-    refit, first = _refit(sample, model), model.found.paths[0]
+    refit, p_values = pooled(
+        _refit(sample, model), model.found.p_values, model.smooth.degree, options
+    )
+    first = model.found.paths[0]
     segment = {
         "start": sample.x[0],
         "end": sample.x[-1],
@@ -134,7 +138,7 @@ def _search_segment(
     lists = {
         "segment": segment,
         "step": _steps(model),
-        "break": _breaks(model, refit, options, rng),
+        "break": _breaks(refit, p_values, options, rng),
     }
     return {f"{prefix}_{name}": own[name] for prefix, own in lists.items() for name in own}
 
@@ -158,16 +162,18 @@ def _steps(model: Model) -> Fields:
     }
 
 
-def _breaks(model: Model, refit: Refit, options: Options, rng: np.random.Generator) -> Fields:
-    members = model.found.members
-    orders = model.candidates.order(members)
+def _breaks(
+    refit: Refit, p_values: np.ndarray, options: Options, rng: np.random.Generator
+) -> Fields:
+    members, candidates = refit.members, refit.candidates
+    orders = candidates.order(members)
     # Theorem 1: any number of points, any number of jumps, or one break of any kind.
     guaranteed = len(members) == 1 or (orders == POINT).all() or (orders == 0).all()
     fields = {
-        "location": model.candidates.location[members],
+        "location": candidates.location[members],
         "kind": orders,
-        "p_value": model.found.p_values,
-        "n_obs": model.candidates.support[members],
+        "p_value": p_values,
+        "n_obs": candidates.support[members],
         "guaranteed": np.full(len(members), guaranteed),
         **refit.sizes(options),
         **(refit.locations(options, rng) if options.bootstrap else {}),

@@ -6,6 +6,7 @@ Each entry takes a new slot in the small arrays; a slot whose sign is zero has l
 import numpy as np
 
 from distbreak.methods.discontinuities.columns import (
+    Bases,
     Columns,
     add_column,
     products,
@@ -26,7 +27,7 @@ COLUMN, ENTERS, PENALTY, STATISTIC, T_RATIO = range(5)
 @kernel
 def lasso_path(
     columns: Columns,
-    basis: np.ndarray,
+    bases: Bases,
     mass: np.ndarray,
     scale: np.ndarray,
     correlation: np.ndarray,
@@ -66,13 +67,13 @@ def lasso_path(
             members[used], initial[used], unit[used] = entering, correlation[entering], 1.0
             signs[used] = 1.0 if current[entering] > 0 else -1.0
             used += 1
-            _gram_times(columns, basis, mass, scale, members[:used], unit, scratch, slope)
+            _gram_times(columns, bases, mass, scale, members[:used], unit, scratch, slope)
             unit[used - 1] = 0.0
             for slot in range(used):
                 gram[used - 1, slot] = gram[slot, used - 1] = slope[members[slot]]
         direction = signs[:used].copy()
         solve(_factor(gram, signs[:used]), direction)
-        _gram_times(columns, basis, mass, scale, members[:used], direction, scratch, slope)
+        _gram_times(columns, bases, mass, scale, members[:used], direction, scratch, slope)
         entering, step = _first_entry(current, slope, free, penalty, penalty)
         leaving, step = _first_exit(beta, direction, signs, step)
         if knot[ENTERS]:
@@ -92,7 +93,7 @@ def lasso_path(
 @kernel
 def _gram_times(
     columns: Columns,
-    basis: np.ndarray,
+    bases: Bases,
     mass: np.ndarray,
     scale: np.ndarray,
     members: np.ndarray,
@@ -107,7 +108,7 @@ def _gram_times(
     for slot in range(len(members)):
         if weights[slot] != 0:
             add_column(columns, members[slot], weights[slot] * scale[members[slot]], vector)
-    weighted_residual(basis, mass, vector, residual)
+    weighted_residual(bases, mass, vector, residual)
     products(columns, residual, np.int64(1), out)
     for j in range(len(out)):
         out[j] *= scale[j]

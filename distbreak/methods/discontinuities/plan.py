@@ -65,8 +65,8 @@ def _cautions(found: dict[str, np.ndarray], options: Options) -> Iterator[str]:
         if options.variance == "weighted":
             cure = "The weights do not even it out; transform the outcome or narrow the data."
         yield (
-            f"The noise changes with {options.running}{where(uneven)}, so false breaks are likelier "
-            f"than stated. {cure}"
+            f"The noise changes with {options.running}{where(uneven)}, so false breaks are "
+            f"likelier than stated. {cure}"
         )
     if uncovered := np.count_nonzero(~found["break_guaranteed"]):
         yield (

@@ -19,7 +19,7 @@ class Sample:
     """Variables by rows. They and the outcome are centred."""
     root_weight: np.ndarray
     grid: np.ndarray
-    """The distinct values of x, and any listed candidates."""
+    """The distinct values of x, and any other places where a break may lie."""
     group: np.ndarray
     """Each observation's place on the grid."""
     distinct: np.ndarray
@@ -30,16 +30,22 @@ class Sample:
         """From the outcome, the running variable and the regressors, sorted by the second."""
         x = values[1]
         starts = np.concatenate([[True], x[1:] > x[:-1]])
-        grid = distinct = x if starts.all() else x[starts]
-        group = np.cumsum(starts) - 1
-        if candidates:
-            listed = _as_stored(candidates, distinct)
-            grid = np.union1d(distinct, listed[(listed > x[0]) & (listed < x[-1])])
-            group = np.searchsorted(grid, x)
+        distinct = x if starts.all() else x[starts]
         regressors = values[2:][np.ptp(values[2:], axis=1) > 0]
         regressors -= regressors.mean(axis=1, keepdims=True)
         y = values[0] - values[0].mean()
-        return cls(y, x, regressors, np.ones(len(x)), grid, group, distinct)
+        sample = cls(y, x, regressors, np.ones(len(x)), distinct, np.cumsum(starts) - 1, distinct)
+        return sample.with_places(_as_stored(candidates, distinct)) if candidates else sample
+
+    def with_places(self, places: np.ndarray) -> "Sample":
+        """Let breaks lie at values that are not observed."""
+        grid = np.union1d(self.grid, places[(places > self.x[0]) & (places < self.x[-1])])
+        return replace(self, grid=grid, group=np.searchsorted(grid, self.x))
+
+    @property
+    def rounding(self) -> float:
+        """A residual sum of squares that rounding alone can leave."""
+        return 1e-22 * float(self.y @ self.y)
 
     def with_variance(self, variance: np.ndarray) -> "Sample":
         weight = 1 / variance
@@ -93,8 +99,13 @@ class Candidates:
         pivots = np.where(self.columns.orders <= degree, self.columns.pivots, 0)
         return replace(self, columns=self.columns._replace(pivots=pivots))
 
-    def order(self, column: np.ndarray) -> np.ndarray:
+    def order(self, column: np.ndarray | int) -> np.ndarray:
         return self.columns.orders[column // len(self.columns.grid)]
+
+    def column_at(self, order: int, place: float) -> int:
+        size = len(self.columns.grid)
+        first = self.columns.orders.tolist().index(order) * size
+        return first + int(np.searchsorted(self.location[first : first + size], place))
 
     def rows(self, sample: Sample, members: np.ndarray) -> list[np.ndarray]:
         """Some columns in full, weighted."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from distbreak.methods.discontinuities import POINT, Options
+from distbreak.methods.discontinuities import Options
 from distbreak.methods.discontinuities.design import Design
 from distbreak.methods.discontinuities.lasso import COLUMN, ENTERS, STATISTIC, T_RATIO
 
@@ -25,30 +25,38 @@ class Search:
     """For each round, the knots with their p-values as a last column."""
     stalled: bool
     """Whether a column too strong for chance was left out."""
+    least_rss: float
+    """Residual sums of squares below this are rounding error."""
 
 
-def search(design: Design, options: Options, fdr: float, most_breaks: int) -> Search:
-    """Follow a path and keep what ForwardStop accepts; if guarded, repeat until it accepts none."""
+def search(design: Design, options: Options, fdr: float, most_breaks: int) -> Search | None:
+    """Follow a path and keep what ForwardStop accepts; if guarded, repeat until it accepts none.
+
+    Returns None if the smooth part leaves no candidate.
+    """
     tests, guarded = np.count_nonzero(design.eligible()), options.algorithm == "guarded"
+    if not tests:
+        return None
     needed = ndtri(fdr / (2 * tests)) ** 2
     breaks, paths = _Breaks(design, {}), []
-    while True:
+    for _ in range(2 * options.max_steps):
         # Past this budget no later entry can bring ForwardStop's mean back down to the target.
-        knots = breaks.design.path(options.max_steps, fdr * options.max_steps)
+        knots = design.path(options.max_steps, fdr * options.max_steps)
         p_values = _p_values(knots, tests) if guarded else np.exp(-knots[:, STATISTIC])
         paths.append(np.column_stack([knots, np.where(knots[:, ENTERS], p_values, np.nan)]))
         if not (accepted := _accepted(paths[-1], fdr)):
             break
-        before, breaks = breaks.design, breaks.joined(accepted).merged(needed)
-        after = breaks.design
-        better = before.rss - after.rss > needed * after.variance
-        progress = better or len(after.members) > len(before.members)
-        if not (guarded and progress) or max(len(paths), len(after.members)) >= most_breaks:
+        rss, count = design.rss, len(design.members)
+        breaks = breaks.joined(accepted).merged(needed)
+        design = breaks.design
+        progress = len(design.members) > count or rss - design.rss > needed * design.variance
+        if not (guarded and progress) or len(design.members) >= most_breaks:
             break
-    design = breaks.design
     left = np.abs(design.correlation * design.scale()).max() / np.sqrt(design.variance)
     p_values = np.array([breaks.p_values[column] for column in design.members])
-    return Search(design.members, p_values, paths, bool(_bound(left, tests) <= fdr))
+    return Search(
+        design.members, p_values, paths, bool(_bound(left, tests) <= fdr), design.least_rss
+    )
 
 
 def forward_stop(p_values: np.ndarray, fdr: float) -> int:
@@ -122,10 +130,11 @@ class _Breaks:
         for place in np.argsort(explained):
             if overlap[place] > _OVERLAP:
                 gone, heir = design.members[[place, most_alike[place]]]
-                p_values = self.p_values | {heir: min(self.p_values[heir], self.p_values[gone])}
-                simpler = _Breaks(design.without(place), p_values)._moved(heir)
-                if simpler.design.rss - design.rss < needed * design.variance:
-                    return simpler
+                simpler = design.without(place)
+                _, regained = simpler.best_move(simpler.members.tolist().index(heir))
+                if simpler.rss - regained - design.rss < needed * design.variance:
+                    evidence = min(self.p_values[heir], self.p_values[gone])
+                    return _Breaks(simpler, self.p_values | {heir: evidence})._moved(heir)
         return None
 
     def _settled(self) -> "_Breaks":
@@ -140,13 +149,9 @@ class _Breaks:
         return breaks
 
     def _moved(self, column: int) -> "_Breaks":
-        candidates = self.design.candidates
-        if candidates.order(np.array(column)) == POINT:
+        place = self.design.members.tolist().index(column)
+        best, gain = self.design.best_move(place)
+        if best == column or gain <= 1e-6 * self.design.variance:
             return self
-        others = self.design.without(self.design.members.tolist().index(column))
-        part = candidates.between_neighbours(column, others.members)
-        gains = np.square(others.correlation[part] * others.scale(part))
-        best = part.start + int(gains.argmax())
-        if gains.max() <= gains[column - part.start] + 1e-6 * self.design.variance:
-            return self
-        return _Breaks(others.with_break(best), self.p_values | {best: self.p_values[column]})
+        moved = self.design.without(place).with_break(best)
+        return _Breaks(moved, self.p_values | {best: self.p_values[column]})

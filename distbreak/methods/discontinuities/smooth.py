@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,8 @@ _HIGH_DEGREE, _PRICE_OF_HIGH_DEGREE = 6, 3.0
 """Polynomials above this degree can imitate a break, so they must win clearly."""
 _OBSERVATIONS_PER_TERM = 5
 _SPARE_BREAKS = 4
-"""A stiffer model that needs this many more breaks than the best is tracing a curve with them."""
+"""A stiffer model with this many more breaks than the best, and no better, is tracing a curve
+with them. So would all that are stiffer still."""
 
 
 class Smooth(NamedTuple):
@@ -96,35 +98,51 @@ def best_model(
     fdr: float,
     rng: np.random.Generator,
 ) -> Model | None:
-    """Search under each smooth part, and keep the one that predicts held-out observations best.
+    """Search under each smooth part, and keep the one that predicts held-out observations best."""
+    folds = _folds(len(sample.y), rng) if len(smooths) > 1 else None
+    best, lowest, most, floor = None, np.inf, options.max_steps, 0.0
+    for smooth in smooths:
+        trial = partial(_trial, sample, candidates, smooth, options, fdr, folds, floor)
+        model, score = trial(most)
+        if model and len(model.found.members) >= most and most < options.max_steps:
+            if score > lowest:
+                break
+            model, score = trial(options.max_steps)
+        if model and score <= lowest:
+            best, lowest, floor = model, score, floor or model.found.least_rss
+            most = min(len(model.found.members) + _SPARE_BREAKS, options.max_steps)
+    return best
+
+
+def _trial(
+    sample: Sample,
+    candidates: Candidates,
+    smooth: Smooth,
+    options: Options,
+    fdr: float,
+    folds: np.ndarray | None,
+    floor: float,
+    most_breaks: int,
+) -> tuple[Model | None, float]:
+    """A search and its score: n times the log of the held-out errors, which `floor` bounds.
 
     A stiff curve with a false break can mimic a flexible one, and a break's place was chosen on
-    all the data. So a model is scored without its breaks too, and each break pays a price: about
-    the critical value of the best of that many distinct places.
+    all the data. So the model is scored without its breaks too, and each break pays a price:
+    about the critical value for the best of so many distinct places.
     """
-    n, best, lowest, most, floor = len(sample.y), None, np.inf, options.max_steps, 0.0
-    folds = _folds(n, rng) if len(smooths) > 1 else None
+    basis, candidates = basis_of(sample, smooth), candidates.for_degree(smooth.degree)
+    residual = residual_of(basis, sample.y * sample.root_weight)
+    found = search(Design.of(sample, candidates, basis, residual), options, fdr, most_breaks)
+    if found is None:
+        return None, np.inf
+    if folds is None:
+        return Model(smooth, candidates, found), 0.0
+    added, _ = extended(basis, candidates.rows(sample, found.members))
+    errors = np.maximum(_held_out_errors(basis, added, residual, folds), floor or found.least_rss)
     price = 2 * np.log((_SHARP_PLACES if options.orders[0] <= 0 else _SMOOTH_PLACES) / fdr)
-    for smooth in smooths:
-        basis, own = basis_of(sample, smooth), candidates.for_degree(smooth.degree)
-        residual = residual_of(basis, sample.y * sample.root_weight)
-        design = Design.of(sample, own, basis, residual)
-        if not design.eligible().any():
-            continue
-        model = Model(smooth, own, search(design, options, fdr, most))
-        if folds is None:
-            return model
-        floor, breaks = floor or design.least_rss, len(model.found.members)
-        del design  # the largest arrays
-        if most <= breaks and most < options.max_steps:
-            break
-        added, _ = extended(basis, own.rows(sample, model.found.members))
-        errors = np.maximum(_held_out_errors(basis, added, residual, folds), floor)
-        score = (n * np.log(errors) + [0, price * breaks]).min()
-        score += _PRICE_OF_HIGH_DEGREE * max(smooth.degree - _HIGH_DEGREE, 0)
-        if score <= lowest:
-            best, lowest, most = model, score, min(breaks + _SPARE_BREAKS, options.max_steps)
-    return best
+    score = (len(residual) * np.log(errors) + [0, price * len(added)]).min()
+    score += _PRICE_OF_HIGH_DEGREE * max(smooth.degree - _HIGH_DEGREE, 0)
+    return Model(smooth, candidates, found), score
 
 
 def _folds(n: int, rng: np.random.Generator) -> np.ndarray:

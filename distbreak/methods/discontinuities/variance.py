@@ -16,7 +16,7 @@ def constant_variance_p_value(sample: Sample, residual: np.ndarray) -> float:
     """Koenker's (1981) test that squared residuals do not move with a spline in x's ranks."""
     squares = np.square(residual)
     _, counts, means, basis = _binned(sample, squares)
-    if len(basis) < 2 or not squares.var() > 0:
+    if len(basis) < 2 or squares.sum() <= sample.rounding or squares.std() <= 1e-6 * squares.mean():
         return 1.0
     explained = np.square(basis @ ((means - squares.mean()) * np.sqrt(counts))).sum()
     return float(chdtrc(len(basis) - 1, explained / squares.var()))
@@ -25,7 +25,7 @@ def constant_variance_p_value(sample: Sample, residual: np.ndarray) -> float:
 def variance_function(sample: Sample, residual: np.ndarray) -> np.ndarray:
     """Each observation's relative variance: a gamma regression with log link on that spline."""
     bins, counts, means, basis = _binned(sample, np.square(residual))
-    if not means.any():
+    if residual @ residual <= sample.rounding:
         return np.ones(len(residual))
     means = np.maximum(means / np.average(means, weights=counts), _LEAST_SHARE)
     logs, root = np.zeros(len(means)), np.sqrt(counts)
