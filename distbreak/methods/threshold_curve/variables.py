@@ -2,7 +2,7 @@
 
 from distbreak.methods.shared.results import STATUS, UNIT, Variable
 
-AT, TERM = "at", "term"
+AT, TERM = "at", "regressor"
 INTERCEPT = "intercept"
 
 VARIABLES = {
