@@ -57,7 +57,7 @@ def rejections(result: xr.Dataset) -> np.ndarray:
 
 def coverage(result: xr.Dataset, delta: float, adjusted: bool = True) -> np.ndarray:
     """Whether the intervals hold the slopes above and below, and their difference."""
-    slope = result.sel(regressor="x")
+    slope = result.sel(term="x")
     errors = [slope["beta"] + slope["delta"], slope["beta"] - delta, slope["delta"] + delta]
     spreads = [slope[f"{name}_std_error"] for name in ("above", "beta", "delta")]
     ratios = np.abs(np.array(errors) / np.array(spreads))

@@ -76,6 +76,6 @@ def _tracts(units: int) -> Iterator[list[str]]:
     model |= {"controls": ["log_income", "vacancy"], "coordinates": ["east_km", "north_km"]}
     for name, cutoff in (("White", 0), ("Conley, automatic cutoff", "auto"), ("Conley, 10 km", 10)):
         fit = db.threshold_curve(data, **model, at=7, bandwidth=0.5, cutoff=cutoff, draws=0)
-        fit = fit.sel(regressor="intercept")
+        fit = fit.sel(term="intercept")
         holds = np.abs(fit["beta"] - 2.6) <= 1.959964 * fit["beta_std_error"]
         yield [name, f"{float(holds.mean()):.2f}"]

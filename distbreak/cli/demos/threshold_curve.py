@@ -11,7 +11,7 @@ def compare(data: xr.Dataset, result: xr.Dataset) -> str:
     truth = np.array([np.interp(result["at"], np.sort(s), np.sort(q)[::-1]) for s, q in curves])
     error = np.nanmedian(np.abs(result["threshold"].values - truth))
     covered = (result["threshold_lower"] <= truth) & (truth <= result["threshold_upper"])
-    change = float(result["delta"].sel(regressor="intercept").mean())
+    change = float(result["delta"].sel(term="intercept").mean())
     return (
         f"The curves miss the planted tipping points by a median of {error:.2f} points of minority "
         f"share, and the bands hold them at {int(covered.sum())} of {covered.size} places. "

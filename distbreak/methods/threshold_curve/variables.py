@@ -2,7 +2,7 @@
 
 from distbreak.methods.shared.results import STATUS, UNIT, Variable
 
-AT, TERM = "at", "regressor"
+AT, TERM = "at", "term"
 INTERCEPT = "intercept"
 
 VARIABLES = {

@@ -41,9 +41,7 @@ def test_curves_of_many_units_share_round_points(curves):
     assert table["size"].median() == pytest.approx(-3, abs=0.5)
     assert (table["threshold_lower"] <= table["location"]).all()
     assert (table["location"] <= table["threshold_upper"]).all()
-    assert (
-        db.units(curves)["delta[x]"].tolist() == curves["delta"].sel(regressor="x").values.tolist()
-    )
+    assert db.units(curves)["delta[x]"].tolist() == curves["delta"].sel(term="x").values.tolist()
     check_result(curves)
 
 
@@ -151,10 +149,10 @@ def test_a_regressor_that_is_constant_on_one_side_has_no_coefficient_there(data)
     one = data.isel(unit=0)
     one = one.assign(y=5 * (one.q > 0) + one.s / 9, x=one.x * (one.q > 0.5))
     result = db.threshold_curve(one, **CONSTANT)
-    slope = result.sel(regressor="x")
+    slope = result.sel(term="x")
     assert np.isnan([slope["beta"], slope["delta"], slope["delta_std_error"]]).all()
-    assert result["beta"].sel(regressor="intercept") == pytest.approx(0, abs=0.05)
-    assert result["delta"].sel(regressor="intercept") == pytest.approx(5, abs=0.1)
+    assert result["beta"].sel(term="intercept") == pytest.approx(0, abs=0.05)
+    assert result["delta"].sel(term="intercept") == pytest.approx(5, abs=0.1)
     assert "some coefficients are missing" in db.summary(result)
 
 
@@ -200,7 +198,7 @@ def test_the_tipping_point_pipeline_finds_the_planted_curves(tmp_path):
     tracts, curves = db.simulate.tipping_tracts(units=2).compute(), results["by_unemployment"]
     nearest = np.abs(tracts["unemployment"] - curves["at"]).argmin("tract")
     assert np.abs(curves["threshold"] - tracts["true_threshold"].isel(tract=nearest)).median() < 0.7
-    np.testing.assert_allclose(curves["delta"].sel(regressor="intercept"), -15, atol=1.5)
+    np.testing.assert_allclose(curves["delta"].sel(term="intercept"), -15, atol=1.5)
     assert (results["constant"]["p_value"] < 0.01).all()
 
 
