@@ -124,8 +124,8 @@ class Design:
             own @ self.coordinates[:, -1],
         )
         part = self.candidates.between_neighbours(column, np.delete(self.members, place))
-        arrays = (self.correlation, self.squares, self.least_squares, along)
-        best, gain = _best_column(*(array[part] for array in arrays), outcome)
+        squares, least = self.squares[part], self.least_squares[part]
+        best, gain = _best_column(self.correlation[part], squares, least, along[part], outcome)
         return (part.start + best, gain - outcome**2) if best >= 0 else (column, 0.0)
 
     def overlaps(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -109,7 +109,7 @@ def _gram_times(
         if weights[slot] != 0:
             add_column(columns, members[slot], weights[slot] * scale[members[slot]], vector)
     weighted_residual(bases, mass, vector, residual)
-    products(columns, residual, np.int64(1), out)
+    products(columns, residual, np.int64(1), out)  # type: ignore[arg-type]  # 1 would recompile
     for j in range(len(out)):
         out[j] *= scale[j]
 

@@ -68,13 +68,13 @@ def _cautions(found: dict[str, np.ndarray], options: Options) -> Iterator[str]:
             f"The noise changes with {options.running}{where(uneven)}, so false breaks are "
             f"likelier than stated. {cure}"
         )
-    if uncovered := np.count_nonzero(~found["break_guaranteed"]):
+    if uncovered := int((~found["break_guaranteed"]).sum()):
         yield (
             f"The guarantee on false discoveries does not cover {counted(uncovered, 'break')}: "
             "several kinks or higher breaks in one segment, or a mix of kinds. Separate them with "
             "partition."
         )
-    if slight := np.count_nonzero(found["break_n_obs"] < _FEW_OBSERVATIONS):
+    if slight := int((found["break_n_obs"] < _FEW_OBSERVATIONS).sum()):
         yield (
             f"Fewer than {_FEW_OBSERVATIONS} observations carry {counted(slight, 'break')}, which "
             "outliers could explain. Raise min_obs to leave such places out."

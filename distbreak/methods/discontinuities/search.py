@@ -34,7 +34,7 @@ def search(design: Design, options: Options, fdr: float, most_breaks: int) -> Se
 
     Returns None if the smooth part leaves no candidate.
     """
-    tests, guarded = np.count_nonzero(design.eligible()), options.algorithm == "guarded"
+    tests, guarded = int(design.eligible().sum()), options.algorithm == "guarded"
     if not tests:
         return None
     needed = ndtri(fdr / (2 * tests)) ** 2
