@@ -33,9 +33,7 @@ def source_version() -> str:
 @cache
 def code_version() -> str:
     """A hash of our source and of the versions of the libraries that decide its numbers."""
-    return fingerprint(
-        source_version(), [version(n) for n in ("numpy", "scipy", "numba", "highspy")]
-    )
+    return fingerprint(source_version(), [version(n) for n in ("numpy", "scipy", "numba")])
 
 
 def _feed(digest: xxhash.xxh3_128, value: Any) -> None:

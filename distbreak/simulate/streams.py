@@ -1,7 +1,9 @@
 """Lazy panels in which each unit draws from a random stream of its own."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from numbers import Real
 
 import dask.array
 import numpy as np
@@ -23,6 +25,17 @@ def require_counts(**counts: int) -> None:
         least = 0 if name == "seed" else 1
         if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < least:
             raise DistbreakError(f"{name} must be a whole number from {least} up, not {count!r}.")
+
+
+def require_number(
+    name: str, value: object, low: float = -math.inf, high: float = math.inf
+) -> None:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if math.isfinite(number) and low <= number <= high:
+            return
+    span = f" from {low:g} to {high:g}" if math.isfinite(low) or math.isfinite(high) else ""
+    raise DistbreakError(f"{name} must be a finite number{span}, not {value!r}.")
 
 
 def lazy_panel(

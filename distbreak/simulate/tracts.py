@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from distbreak.errors import DistbreakError
-from distbreak.simulate.streams import lazy_panel, require_counts
+from distbreak.simulate.streams import lazy_panel, require_counts, require_number
 
 
 def moving_threshold(
@@ -25,9 +24,9 @@ def moving_threshold(
     `q` and `s` are standard normal. Two errors at a distance d < `reach` / `length` in their plane
     have the correlation `rho` ** floor(d * `length`); `rho` = 0 makes all independent.
     """
-    _require_within("delta", delta, -math.inf, math.inf)
-    _require_within("rho", rho, 0, 1)
-    _require_within("reach", reach, 0, 30)
+    require_number("delta", delta, -math.inf, math.inf)
+    require_number("rho", rho, 0, 1)
+    require_number("reach", reach, 0, 30)
     draw = partial(_draw_moving, length, delta, rho, reach)
     names = ["y", "x", "q", "s", "true_threshold"]
     sizes = {"units": units, "length": length, "seed": seed}
@@ -78,7 +77,7 @@ def tipping_tracts(
     and changes are in percent.
     """
     require_counts(units=units)
-    _require_within("drop", drop, -math.inf, math.inf)
+    require_number("drop", drop, -math.inf, math.inf)
     names = ["white_change", "minority_share", "unemployment", "log_income", "vacancy"]
     names += ["east_km", "north_km", "true_threshold"]
     sizes = {"units": units, "length": length, "seed": seed}
@@ -100,10 +99,3 @@ def _draw_city(length: int, drop: float, rng: np.random.Generator, _: int) -> li
     errors = 3 * np.cos(waves).sum(axis=0) / 5 + rng.normal(0, 6, length)
     change = 5 + 8 * (log_income - 10.6) - 0.4 * vacancy - drop * (minority > threshold) + errors
     return [change, minority, unemployment, log_income, vacancy, east, north, threshold]
-
-
-def _require_within(name: str, value: float, least: float, most: float) -> None:
-    number = isinstance(value, int | float | np.integer | np.floating) and type(value) is not bool
-    if not (number and math.isfinite(value) and least <= value <= most):
-        span = f" from {least} to {most}" if math.isfinite(most) else ""
-        raise DistbreakError(f"{name} must be a finite number{span}, not {value!r}.")
