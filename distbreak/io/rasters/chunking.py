@@ -32,7 +32,7 @@ def is_striped(image: Image) -> bool:
     return image.blocks[2] >= image.grid.width > 2048 and image.blocks[1] < image.grid.height
 
 
-def chunk_shape(layer: Layer) -> tuple[int, int, int]:
+def chunk_shape(layer: Layer) -> tuple[int, ...]:
     image, dates = next(layer.images()), len(layer.frames)
     depth = min(image.blocks[0], dates)
     side = min(side_for(dates, COLUMN_VALUES), side_for(depth, CHUNK_VALUES))
@@ -76,7 +76,7 @@ class _Chunk:
 def as_dask(layer: Layer, stacked: bool) -> dask.array.Array:
     """On (time, y, x) if `stacked`, and else the only date on (y, x)."""
     kept = slice(0 if stacked else 1, None)
-    shape = (len(layer.frames), *layer.grid.box.shape)[kept]
+    shape = layer.shape[kept]
     chunks = normalize_chunks(chunk_shape(layer)[kept], shape)
     name = f"raster-{uuid.uuid4().hex}"  # the files may have changed since they were last opened
     axes = tuple(range(len(shape)))

@@ -227,8 +227,7 @@ def label(date: Any) -> str:
 
 def check_alike(images: list[Image]) -> None:
     """Refuse a mix of years, months and days."""
-    kinds = {_period(image.date): image for image in images}
-    kinds = {period: image for period, image in kinds.items() if period}
+    kinds = {period: image for image in images if (period := _period(image.date))}
     if kinds:
         period, first = next(iter(kinds.items()))
         for image in images:

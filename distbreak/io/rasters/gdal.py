@@ -89,13 +89,13 @@ def _opened(path: str, gzipped: bool, may_warn: bool = True) -> Iterator[Any]:
         elif is_url(path):
             opener = _Remote(path)
             name = opener.inner
-        with _without_warning() if may_warn else nullcontext():
+        with without_warning() if may_warn else nullcontext():
             file = rasterio.open(f"/vsigzip/{name}" if gzipped else name, opener=opener)
         yield stack.enter_context(file)
 
 
 @contextmanager
-def _without_warning() -> Iterator[None]:
+def without_warning() -> Iterator[None]:
     """A lack of georeferencing becomes a note. Threads share the filters, so they take turns."""
     with _WARNING_FILTERS, warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)

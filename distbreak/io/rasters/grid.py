@@ -106,7 +106,8 @@ class Grid:
     def around(self, bounds: tuple[float, ...], crs: str | None) -> Box:
         """The pixels that cover `bounds`, which are given in `crs`."""
         if crs and self.crs and not same_crs(self.crs, crs):
-            bounds = _transformer(crs, self.crs).transform_bounds(*bounds)
+            west, south, east, north = bounds
+            bounds = _transformer(crs, self.crs).transform_bounds(west, south, east, north)
         if not all(map(math.isfinite, bounds)) or bounds[0] > bounds[2]:
             return self.box  # beyond the projection's reach, or across its seam
         top, bottom, left, right = (round(edge, 6) for edge in self._edges(bounds))
@@ -169,7 +170,8 @@ def crs_name(text: str | None) -> str:
     crs = parse_crs(text)
     if code := crs.to_authority():
         return f"{':'.join(code)} ({crs.name})"
-    return f"{crs.name} ({crs.coordinate_operation.method_name})" if crs.is_projected else crs.name
+    projection = crs.coordinate_operation
+    return f"{crs.name}, in {projection.method_name}" if projection else crs.name
 
 
 @lru_cache(maxsize=64)

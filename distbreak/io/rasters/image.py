@@ -38,7 +38,7 @@ class Image:
     band: int
     grid: Grid
     dtype: np.dtype
-    blocks: tuple[int, int, int]
+    blocks: tuple[int, ...]
     """The bands, rows and columns that the file stores as one piece."""
     south_up: bool = False
     east_first: bool = False

@@ -108,13 +108,12 @@ def _write_part(update: Update, raster: Raster, earlier: list[Any]) -> None:
     for name, layer in raster.layers.items():
         stacked = raster.dates != [None] and name not in raster.undated
         kept = slice(0 if stacked else 1, None)
-        shape = (len(layer.frames), *layer.grid.box.shape)
-        chunks = tuple(map(min, shape, (CHUNK_VALUES // side**2, side, side)))
+        chunks = tuple(map(min, layer.shape, (CHUNK_VALUES // side**2, side, side)))
         mapping = {"grid_mapping": "spatial_ref"} if raster.grid.crs else {}
         array = zarr.create_array(
             part,
             name=name,
-            shape=shape[kept],
+            shape=layer.shape[kept],
             chunks=chunks[kept],
             dtype=layer.dtype,
             fill_value=np.nan,

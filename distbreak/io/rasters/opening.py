@@ -52,7 +52,8 @@ def read_raster(path: Paths, options: RasterOptions, store_grid: Grid | None = N
         raise DistbreakError(
             f"{len(dates):,} dates are more than the limit of {MAX_DATES:,}. Open fewer at a time."
         )
-    if store_grid and any(each.box.meet(grid.box) != each.box for f in frames for each in f):
+    reach = grid.box.grown(1)  # a shifted grid juts out by a part of a pixel
+    if store_grid and any(each.box.meet(reach) != each.box for f in frames for each in f):
         notes.append("Appended images were cut to the store's grid.")
     if options.masked:
         masks = mask_images(mask_files or files, lights, options)

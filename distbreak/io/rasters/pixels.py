@@ -41,6 +41,10 @@ class Layer:
     dtype: np.dtype
     rules: Rules
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.frames), *self.grid.box.shape
+
     def images(self) -> Iterator[Image]:
         """Masks too."""
         for frame in self.frames:
@@ -142,21 +146,24 @@ _MERGES: dict[str | None, np.ufunc] = {"mean": np.add, "max": np.maximum, "min":
 def _resampled(values: np.ndarray, source: Grid, target: Grid, method: str) -> np.ndarray:
     from rasterio.warp import Resampling, reproject
 
+    from distbreak.io.rasters.gdal import without_warning
+
     if method == "nearest":  # half a pixel off, rounding would pick either neighbour at random
         west, north = source.west - source.dx / 1000, source.north + source.dy / 1000
         source = replace(source, west=west, north=north)
     result = np.full(target.box.shape, np.nan, values.dtype)
-    reproject(
-        values,
-        result,
-        src_transform=source.transform,
-        dst_transform=target.transform,
-        src_crs=source.crs or "EPSG:3857",  # GDAL wants one, and any plane will do
-        dst_crs=target.crs or "EPSG:3857",
-        src_nodata=np.nan,
-        dst_nodata=np.nan,
-        resampling=Resampling[method],
-        XSCALE=1,  # or else the kernel's width would depend on the window
-        YSCALE=1,
-    )
+    with without_warning():  # rasterio's own filter fails when several threads warp
+        reproject(
+            values,
+            result,
+            src_transform=source.transform,
+            dst_transform=target.transform,
+            src_crs=source.crs or "EPSG:3857",  # GDAL wants one, and any plane will do
+            dst_crs=target.crs or "EPSG:3857",
+            src_nodata=np.nan,
+            dst_nodata=np.nan,
+            resampling=Resampling[method],
+            XSCALE=1,  # or else the kernel's width would depend on the window
+            YSCALE=1,
+        )
     return result

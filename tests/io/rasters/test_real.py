@@ -8,7 +8,7 @@ import pytest
 import rasterio
 import xarray as xr
 
-from distbreak import DistbreakError
+from distbreak import DistbreakError, contours
 from distbreak.io.rasters import open_raster
 from tests.io.rasters.files import said
 
@@ -134,5 +134,7 @@ def test_a_raster_without_georeferencing_has_no_crs(lights):
     np.testing.assert_array_equal(data["light"], plain(lights / "no_georeference.tif"))
     assert "spatial_ref" not in data.coords
     assert "not georeferenced" in said(data)
+    with pytest.raises(DistbreakError, match=r"CRS|georeferenc"):
+        contours(data, centers=pd.DataFrame({"name": ["Mumbai"], "lat": [19.08], "lon": [72.88]}))
     with pytest.raises(DistbreakError, match="no coordinates at all"):
         open_raster(lights / "no_georeference.tif", crs=4326)
