@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 
 import dask.array
 import numpy as np
-import pandas as pd
 import xarray as xr
 from pyproj import CRS, Geod
 from scipy import ndimage, special
@@ -112,11 +112,10 @@ def night_lights(
     light = dask.array.map_blocks(
         partial(_block, land), chunks=chunks, meta=np.empty((0, 0, 0), np.float32)
     )
-    dates = pd.date_range(str(_FIRST_YEAR), periods=years, freq="YS")
     data = xr.Dataset(
         {"light": (("time", "y", "x"), light), **_truth(land)},
         {
-            "time": ("time", dates, {"period": "Y"}),
+            "time": _FIRST_YEAR + np.arange(years),
             "y": land.north - (np.arange(light.shape[1]) + 0.5) / _PER_DEGREE,
             "x": land.west + (np.arange(light.shape[2]) + 0.5) / _PER_DEGREE,
             "spatial_ref": ((), 0, CRS.from_epsg(4326).to_cf()),
@@ -129,7 +128,7 @@ def night_lights(
 
 def _require_within(**limits: tuple[float, float, float]) -> None:
     for name, (value, low, high) in limits.items():
-        if isinstance(value, bool) or not np.isreal(value) or not low <= value <= high:
+        if isinstance(value, bool) or not isinstance(value, Real) or not low <= value <= high:
             raise DistbreakError(f"{name} must be a number from {low} to {high}, not {value!r}.")
 
 

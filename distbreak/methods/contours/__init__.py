@@ -1,8 +1,8 @@
 """Threshold contours around city centres (Lee and Wang, section 4)."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from distbreak.methods.shared.interface import Alpha, MethodOptions, Regressors, public
 
@@ -32,8 +32,8 @@ class Options(MethodOptions):
     """The scale on which light is compared. "auto" takes log(1 + x) of radiance, and leaves DMSP's
     digital numbers as they are."""
     band: Literal["robust", "independent"] = "robust"
-    """The confidence band. "robust" allows for noise that is correlated between neighbouring
-    pixels; "independent" is the paper's, which is too narrow on blurred images."""
+    """The confidence band. "robust" allows for the size of a pixel and for noise that is
+    correlated between pixels; "independent" is the paper's, which is too narrow on images."""
     regressors: Regressors = Field(default_factory=list)
     conley_km: Literal["auto"] | Kilometres = "auto"
     """The distance up to which the standard errors of brightness allow for correlation. "auto" is
@@ -43,6 +43,16 @@ class Options(MethodOptions):
     max_centers: Annotated[int, Field(ge=1, le=1_000_000)] = 1000
     """How many centres "auto" keeps at most, the brightest first."""
     alpha: Alpha = 0.05
+
+    @model_validator(mode="after")
+    def _strip_fits_window(self) -> Self:
+        window, bandwidth = self.max_radius_km, self.bandwidth_km
+        if window != "auto" and bandwidth != "auto" and bandwidth > window / 2:
+            raise ValueError(
+                f"bandwidth_km = {bandwidth:g} would blur the whole window. Give at most half of "
+                'max_radius_km, or "auto".'
+            )
+        return self
 
 
 contours = public("contours", Options)

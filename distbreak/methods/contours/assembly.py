@@ -10,7 +10,8 @@ import xarray as xr
 from distbreak.engine.checkpoints import Piece
 from distbreak.errors import listing
 from distbreak.methods.contours import backdrop
-from distbreak.methods.contours.city import CLEAR, FLAGS, NO_DROP, OK, STATUSES, City
+from distbreak.methods.contours.centers import Centers
+from distbreak.methods.contours.city import CLEAR, FLAGS, NO_DROP, OK, STATUSES, City, blank
 from distbreak.methods.contours.overlaps import overlaps
 from distbreak.methods.contours.raster import Raster
 from distbreak.methods.contours.shapes import bearings, prominence
@@ -23,23 +24,21 @@ _MANY_RAYS = 0.1
 
 def result_of(
     found: Piece,
-    centers: pd.DataFrame,
+    centers: Centers,
     cities: list[City],
     raster: Raster,
     transform: str,
     notes: list[str],
 ) -> xr.Dataset:
     """`cities` are those of the `centers` that lie on the raster."""
-    names, on = centers["name"].tolist(), centers["on"].to_numpy()
-    dated = {k: v.reshape(len(names), raster.dates, *v.shape[1:]) for k, v in found.items()}
-    fields = {"lat": centers["lat"].to_numpy(), "lon": centers["lon"].to_numpy()}
+    names, on = centers.names, raster.grid.holds(centers.lon, centers.lat)
+    dated = _by_center(found, on, raster)
+    fields = {"lat": centers.lat, "lon": centers.lon}
     ok, area = dated["status"] == OK, dated["area_km2"]
     dated["status"] = status_names(dated["status"], STATUSES)
     dated["flagged_share"] = np.where(ok, (dated["flag"] != CLEAR).mean(axis=2), np.nan)
     dated["quantile_area_ratio"] = area / dated["quantile_area_km2"]
-    dated["overlap_km2"], dated["overlaps_with"] = overlaps(
-        names, fields["lat"], fields["lon"], dated["radius_km"]
-    )
+    dated["overlap_km2"], dated["overlaps_with"] = overlaps(*centers, dated["radius_km"])
     notes = [*notes, *_cautions(np.array(names), ok, dated["flag"])]
     if raster.dim:
         fields |= dated | _growth(area, raster.date_labels[raster.dim].values)
@@ -55,6 +54,16 @@ def result_of(
         city = cities[np.count_nonzero(on[:number])]
         wanted.append((city.site, city.window_km, int(np.flatnonzero(ok[number])[-1])))
     return result.assign(backdrop.pictures(raster, wanted)) if wanted else result
+
+
+def _by_center(found: Piece, on: np.ndarray, raster: Raster) -> Piece:
+    """On (centre, date), with blanks for the centres that are not `on` the raster."""
+    if not on.all():
+        rows = np.repeat(on, raster.dates)
+        estimated, found = found, blank(len(rows), found["flag"].shape[1], len(raster.names))
+        for name, values in estimated.items():
+            found[name][rows] = values
+    return {name: v.reshape(len(on), raster.dates, *v.shape[1:]) for name, v in found.items()}
 
 
 def _labelled(fields: dict, names: list[str], raster: Raster, notes: list[str]) -> xr.Dataset:
@@ -88,11 +97,12 @@ def _growth(area: np.ndarray, dates: np.ndarray) -> dict[str, np.ndarray]:
         return pd.DataFrame(values.T).ffill().shift().to_numpy().T
 
     growth = area / previous(area) - 1
-    if dates.dtype.kind != "M":
-        return {"growth": growth}
-    days = pd.DatetimeIndex(dates)
-    years = days.year + (days.day_of_year - 1) / (365 + days.is_leap_year)
-    when = np.where(np.isnan(area), np.nan, years.to_numpy())
+    if dates.dtype.kind == "M":
+        days = pd.DatetimeIndex(dates)
+        dates = np.asarray(days.year + (days.day_of_year - 1) / (365 + days.is_leap_year))
+    elif dates.dtype.kind not in "fiu" or not ((dates > 1800) & (dates < 2200)).all():
+        return {"growth": growth}  # the labels are not years
+    when = np.where(np.isnan(area), np.nan, dates)
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):  # images days apart
         return {
             "growth": growth,
@@ -113,6 +123,6 @@ def _cautions(names: np.ndarray, ok: np.ndarray, flags: np.ndarray) -> list[str]
     if len(cut := often(flags > NO_DROP)):
         notes.append(
             "Missing data or the raster's edge cut over a tenth of the rays for "
-            f"{listing(cut, 5)}. Where the light reaches that far, the boundary stops with the data."
+            f"{listing(cut, 5)}. Where the light runs on, the boundary stops with the data."
         )
     return notes

@@ -1,7 +1,8 @@
 """The table of centres, from a file, a DataFrame or a list."""
 
+from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,32 +18,40 @@ _COLUMNS = {
 _RANGES = {"lat": (-90, 90), "lon": (-180, 360)}
 
 
-def read_centers(centers: Any) -> pd.DataFrame:
-    """The columns name, lat and lon, checked, with a name of its own for each row."""
+class Centers(NamedTuple):
+    names: list[str]
+    lat: np.ndarray
+    lon: np.ndarray
+
+
+def read_centers(centers: Any) -> Centers:
+    """Checked, and each with a name of its own: namesakes and the nameless get their place."""
     table = _as_table(centers)
     if not len(table):
         raise DistbreakError("centers holds no centre. Give at least one name, lat and lon.")
-    names = _names(table)
-    lat, lon = (_degrees(table, axis, names) for axis in _RANGES)
-    found = pd.DataFrame({"name": names, "lat": lat, "lon": np.where(lon > 180, lon - 360, lon)})
-    places = pd.Series(map(place_name, found["lat"], found["lon"]))
-    namesakes = found["name"].duplicated(keep=False)
-    found["name"] = names.where(~namesakes, names + " (" + places + ")").where(names != "", places)
-    if (repeated := found["name"].duplicated()).any():
-        raise DistbreakError(
-            f"centers lists {listing(found['name'][repeated], 3)} twice. Remove the repeated row."
-        )
-    return found
+    given = _names(table)
+    lat, lon = (_degrees(table, axis, given) for axis in _RANGES)
+    lon = np.where(lon > 180, lon - 360, lon)
+    uses = Counter(given)
+    names = [
+        place if not name else f"{name} ({place})" if uses[name] > 1 else name
+        for name, place in zip(given, map(place_name, lat, lon), strict=True)
+    ]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise DistbreakError(f"centers lists {listing(repeated, 3)} twice. Remove the repeats.")
+    return Centers(names, lat, lon)
 
 
 def place_name(lat: float, lon: float) -> str:
     return f"{abs(lat):.3f}{'NS'[int(lat < 0)]} {abs(lon):.3f}{'EW'[int(lon < 0)]}"
 
 
-def refusal_for(strays: pd.DataFrame, others: bool, grid: Grid) -> DistbreakError:
-    """For centres that lie off the raster, while `others` may lie on it."""
-    name, lat, lon = strays.iloc[0]
-    more = f" So do {listing(strays['name'][1:], 5)}." if len(strays) > 1 else ""
+def refusal_for(centers: Centers, grid: Grid) -> DistbreakError:
+    """For centres of which some lie off the raster."""
+    strays = np.flatnonzero(~grid.holds(centers.lon, centers.lat))
+    name, lat, lon = (column[strays[0]] for column in centers)
+    rest = listing([centers.names[stray] for stray in strays[1:]], 5)
+    more, others = f" Also off it: {rest}." if rest else "", len(strays) < len(centers.names)
     lons, lats = grid.to_degrees(np.array([0, grid.height - 1]), np.array([0, grid.width - 1]))
     guesses = {
         f"Did you mean lat {north:g}, lon {east:g}?": grid.holds(east, north)
@@ -88,13 +97,13 @@ def _matches(table: pd.DataFrame, wanted: str) -> list[int]:
     return [place for place, header in enumerate(headers) if header == alias]
 
 
-def _names(table: pd.DataFrame) -> pd.Series:
+def _names(table: pd.DataFrame) -> list[str]:
     places = _matches(table, "name")
-    given = table.iloc[:, places[0]].astype(object) if places else [None] * len(table)
-    return pd.Series(["" if pd.isna(name) else str(name).strip() for name in given], dtype=object)
+    given = table.iloc[:, places[0]].tolist() if places else [None] * len(table)
+    return ["" if pd.isna(name) else str(name).strip() for name in given]
 
 
-def _degrees(table: pd.DataFrame, axis: str, names: pd.Series) -> np.ndarray:
+def _degrees(table: pd.DataFrame, axis: str, names: list[str]) -> np.ndarray:
     places = _matches(table, axis)
     if len(places) != 1:
         raise DistbreakError(

@@ -8,6 +8,7 @@ import numpy as np
 from distbreak.methods.contours import rays, shapes, sides, strips
 from distbreak.methods.contours.brightness import rescaled, restored
 from distbreak.methods.contours.grid import Frame, Grid, Site
+from distbreak.methods.contours.spokes import Spokes
 
 STATUSES = ("ok", "no data at the centre", "dark centre", "no clear boundary", "off the raster")
 OK, NO_DATA, DARK, UNCLEAR, OFF_RASTER = range(len(STATUSES))
@@ -16,8 +17,10 @@ CLEAR, NO_DROP, MISSING, EDGE = range(len(FLAGS))
 
 _CLEAR_DROP = 9.0
 """The squared t ratio that the best of all splits of pure noise exceeds about once in twenty."""
-_DARK_RADIANCE = 1.0
-"""In nW/cm2/sr. Unlit land reads up to about half of it."""
+_MOST_WITHOUT_DROP = 0.25
+"""Of the whole rays, besides 5% of all. Cities have under a tenth, and lit countryside a third."""
+_DARK_RADIANCE = 2.0
+"""In nW/cm2/sr. Unlit land reads about 0.3, and the middle of a small town 10."""
 _RULE_QUANTILE = 0.95
 
 
@@ -105,11 +108,15 @@ def estimate(
     scene = Scene(layers, grid, frame, city, request)
     traced = scene.trace(range(request.angles)) if traced is None else traced
     by_date = traced.reshape(request.angles, -1, rays.FINDINGS).transpose(1, 2, 0).copy()
-    spokes = shapes.Spokes(scene.east, scene.north, request.angles)
+    spokes = Spokes(scene.east, scene.north, request.angles)
     core = np.flatnonzero(spokes.distance <= 2 * city.site.pixel_km)
     found = blank(len(by_date), request.angles, len(layers))
     for date, traced in enumerate(by_date):
         status, flags, radii = _judge(traced, scene.light[date, core], city, request.transform)
+        if status == UNCLEAR and np.nanmean(scene.light[date, core]) < np.nanmean(
+            scene.light[date]
+        ):
+            status = DARK
         found["status"][date], found["flag"][date] = status, flags
         if status == OK:
             for name, value in _measure(scene, spokes, date, radii).items():
@@ -140,11 +147,12 @@ def _judge(
 ) -> tuple[int, np.ndarray, np.ndarray]:
     """A date's status, its rays' flags, and their radii with the lower and upper ends."""
     radii = traced[[rays.RADIUS, rays.LOWER, rays.UPPER]]
-    drops = traced[rays.STRENGTH] >= _CLEAR_DROP
+    drops, few = traced[rays.STRENGTH] >= _CLEAR_DROP, traced.shape[1] / 10
     gap, end = traced[rays.GAP], traced[rays.END]
     short = end < city.window_km - 2 * city.step_km
     cut = short | ~np.isnan(gap)
-    flags = np.select([~np.isnan(gap), short, ~drops], [MISSING, EDGE, NO_DROP], CLEAR)
+    flags = np.where(drops, CLEAR, NO_DROP)
+    flags[short], flags[~np.isnan(gap)] = EDGE, MISSING
     core = core[~np.isnan(core)]
     if not len(core):
         return NO_DATA, flags, radii
@@ -153,27 +161,33 @@ def _judge(
     if not drops.any():
         return (UNCLEAR if core.any() else DARK), flags, radii
     # The city's own levels come from whole rays where there are enough of them.
-    whole = drops & ~cut if (drops & ~cut).mean() >= 0.1 else drops
-    inside, outside = np.median(traced[[rays.INSIDE, rays.OUTSIDE]][:, whole], axis=1)
-    if core.mean() < outside + (inside - outside) / 4:
+    whole = np.count_nonzero(drops & ~cut)
+    levels = np.sort(
+        traced[[rays.INSIDE, rays.OUTSIDE]][:, drops & ~cut if whole >= few else drops]
+    )
+    inside, outside = levels[:, levels.shape[1] // 2]
+    if core.mean() < outside + (inside - outside) / 3:
         return DARK, flags, radii
     # A ray that stays as bright as the city has found, at most, an edge within it.
-    still_lit = traced[rays.OUTSIDE] > (inside + outside) / 2
+    still_lit = ~(traced[rays.OUTSIDE] <= (inside + outside) / 2)
     flags[still_lit & ~cut] = NO_DROP
-    if drops.mean() < 0.1 or np.count_nonzero(drops & ~cut) < np.count_nonzero(~cut) / 2:
+    vague = (
+        np.count_nonzero(flags == NO_DROP) > _MOST_WITHOUT_DROP * np.count_nonzero(~cut) + few / 2
+    )
+    if vague or np.count_nonzero(drops) < few:
         return UNCLEAR, flags, radii
-    stopped = still_lit & cut
-    radii[:2, stopped] = np.fmin(gap, end)[stopped]
-    radii[2, stopped] = city.window_km
-    return OK, flags, np.maximum(radii, city.site.pixel_km / 100)
+    passed = gap < radii[0] - city.step_km  # such as a lake within the city
+    stop = np.fmin(np.where(passed, np.nan, gap), np.where(short, end, np.nan))
+    radii = np.where(still_lit & ~np.isnan(stop), stop, radii)
+    return OK, flags, radii.clip(city.site.pixel_km / 100, city.window_km)
 
 
-def _measure(scene: Scene, spokes: shapes.Spokes, date: int, radii: np.ndarray) -> dict:
+def _measure(scene: Scene, spokes: Spokes, date: int, radii: np.ndarray) -> dict:
     outlines = [shapes.bridged(each) for each in radii]
     area, lower, upper = map(shapes.area, outlines)
     found = {"area_km2": area, "area_lower_km2": lower, "area_upper_km2": upper}
     found |= dict(zip(("radius_km", "radius_lower_km", "radius_upper_km"), radii, strict=True))
-    beyond = spokes.distance - spokes.border(outlines[0])
+    beyond = spokes.beyond(outlines[0])
     present = ~np.isnan(scene.light[date])
     found |= _second_step(scene, date, beyond, present)
     ordered = np.sort(scene.light[date][present])

@@ -65,7 +65,7 @@ def peaks(
     smooth = [np.where(seen > 0, image - background, 0.0)]
     for width in _WIDTHS:
         smooth.append(ndimage.uniform_filter(smooth[-1], width, mode="constant"))
-    score, height = np.sum(smooth[1:], axis=0), (smooth[1] + smooth[2]) / 2
+    score, height = np.sum(smooth[2:], axis=0), (smooth[1] + smooth[2]) / 2
     clear = height > max(3 * (background - floor), 1e-9 * np.abs(smooth[0]).max())
     at = np.nonzero((score == ndimage.maximum_filter(score, _APART)) & clear & (seen > 0))
     places = np.column_stack(at) + np.array([frame.rows.start, frame.columns.start])

@@ -17,6 +17,7 @@ from distbreak.methods.shared.reading import options_of, unit_name
 from distbreak.methods.shared.wording import number, percent
 
 _MOST_OUTLINES, _MOST_CORNERS, _MOST_NAMES, _MOST_DATES, _MOST_BARS = 2000, 100, 8, 6, 15
+_NO_DATA = "#DCE9F2"
 
 
 def overview(figure: Figure, result: xr.Dataset) -> None:
@@ -24,10 +25,11 @@ def overview(figure: Figure, result: xr.Dataset) -> None:
     ok = cities["status"].values == "ok"
     latest = len(dates) - 1 - ok[:, ::-1].argmax(axis=1)
     cities = cities.isel(date=xr.DataArray(latest, dims="center"))
-    order = np.argsort(-cities["area_km2"].values, kind="stable")[:_MOST_OUTLINES]
+    size = shapes.prominence(cities["radius_km"].values[:, None])
+    order = np.argsort(-size, kind="stable")[:_MOST_OUTLINES]
     where, sizes = figure.subplots(1, 2, width_ratios=(5, 2))
     _all_cities(where, cities.isel(center=order))
-    _largest(sizes, cities.isel(center=order[: min(_MOST_BARS, ok.any(axis=1).sum())]))
+    _main_cities(sizes, cities.isel(center=order[: min(_MOST_BARS, ok.any(axis=1).sum())]))
 
 
 def _all_cities(axes: Axes, cities: xr.Dataset) -> None:
@@ -59,7 +61,7 @@ def _all_cities(axes: Axes, cities: xr.Dataset) -> None:
     label(axes, "longitude (°)", "latitude (°)", "Latest boundaries")
 
 
-def _largest(axes: Axes, cities: xr.Dataset) -> None:
+def _main_cities(axes: Axes, cities: xr.Dataset) -> None:
     rows = np.arange(cities.sizes["center"])
     axes.hlines(
         rows, cities["area_lower_km2"], cities["area_upper_km2"], color=BLUE, alpha=0.4, lw=3
@@ -68,7 +70,7 @@ def _largest(axes: Axes, cities: xr.Dataset) -> None:
     axes.set_yticks(rows, [literal(name[:22]) for name in cities["center"].values], size=8)
     axes.set_xlim(left=0)
     axes.invert_yaxis()
-    label(axes, "area and band (km²)", "", "Largest")
+    label(axes, "area and band (km²)", "", "Main cities")
 
 
 def detail(figure: Figure, one: xr.Dataset, data: xr.Dataset | None) -> None:
@@ -106,7 +108,8 @@ def _draw_light(axes: Axes, one: xr.Dataset, data: xr.Dataset | None, date: int)
     light = rescaled(light[real], one.attrs["transform"])
     low, high = np.nanmin(light), np.nanmax(light)
     # Dark on white, and never black, so that the lines show everywhere.
-    greys = colormaps["Greys"].with_extremes(bad="#DCE9F2")
+    greys = colormaps["Greys"].with_extremes(bad=_NO_DATA)
+    axes.set_facecolor(_NO_DATA)
     if np.isfinite(east[real]).all():
         axes.pcolormesh(
             east[real], north[real], light, cmap=greys, vmin=low, vmax=high + 0.7 * (high - low),
@@ -129,7 +132,7 @@ def _draw_boundaries(axes: Axes, city: xr.Dataset, dates: list[str], ok: np.ndar
     outline = closed("radius_km", ok[-1])
     axes.plot(*outline.T, color=RED, lw=1.4, label=literal(dates[ok[-1]] or "boundary"))
     if (flagged := city["flag"].values[ok[-1]] > 0).any():
-        axes.plot(*outline[:-1][flagged].T, "x", color="black", ms=3, mew=0.6, label="flagged ray")
+        axes.plot(*outline[:-1][flagged].T, ".", color="black", ms=2.5, label="flagged ray")
     axes.plot(0, 0, "+", color="black")
 
 
@@ -139,7 +142,8 @@ def _draw_areas(axes: Axes, city: xr.Dataset, dates: list[str]) -> None:
     lower, upper = city["area_lower_km2"].values, city["area_upper_km2"].values
     axes.fill_between(places, lower, upper, color=ORANGE, alpha=0.35, lw=0)
     axes.plot(places, city["area_km2"].values, "o-", color=RED, ms=3)
-    ticks = np.unique(np.linspace(0, len(dates) - 1, 4).round().astype(int))
+    even = places[0] + (places[-1] - places[0]) * np.array([0, 0.5, 1])
+    ticks = np.unique(np.abs(places[:, None] - even).argmin(axis=0))
     axes.set_xticks(places[ticks], [literal(dates[at]) for at in ticks], size=8)
     axes.set_ylim(bottom=0)
     label(axes, "date", "area (km²)")

@@ -152,8 +152,8 @@ def _projection(wkt: str) -> tuple[Transformer, float]:
 
 
 def _span(places: np.ndarray, size: int) -> slice:
-    start = min(max(math.floor(places.min()), 0), size)
-    return slice(start, min(max(math.ceil(places.max()) + 1, start), size))
+    start, stop = np.clip([np.floor(places.min()), np.ceil(places.max()) + 1], 0, size)
+    return slice(int(start), int(stop))
 
 
 @lru_cache(maxsize=256)

@@ -12,7 +12,8 @@ from rasterio.windows import Window
 
 from distbreak.methods.contours.backdrop import grid_of
 from distbreak.methods.contours.grid import Frame, Grid, Site
-from distbreak.methods.contours.shapes import Spokes, bridged
+from distbreak.methods.contours.shapes import bridged
+from distbreak.methods.contours.spokes import Spokes
 
 _TILE = 256
 
@@ -76,6 +77,6 @@ def _paint(
         rows, columns = part.within(tile)
         for date, outline in enumerate(radii[number]):
             held = nearest[date, rows, columns]
-            won = (spokes.distance <= spokes.border(bridged(outline))) & (spokes.distance < held)
+            won = (spokes.beyond(bridged(outline)) <= 0) & (spokes.distance < held)
             numbers[date, rows, columns][won], held[won] = number + 1, spokes.distance[won]
     return numbers

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from distbreak.engine.blocks import BLOCK_SECONDS
@@ -12,8 +11,8 @@ from distbreak.engine.checkpoints import Piece
 from distbreak.errors import DistbreakError, listing
 from distbreak.methods.contours import Options, brightness, discovery, survey
 from distbreak.methods.contours.assembly import result_of
-from distbreak.methods.contours.centers import place_name, read_centers, refusal_for
-from distbreak.methods.contours.city import City, Request, blank, estimate, trace_block
+from distbreak.methods.contours.centers import Centers, place_name, read_centers, refusal_for
+from distbreak.methods.contours.city import City, Request, estimate, trace_block
 from distbreak.methods.contours.grid import Site
 from distbreak.methods.contours.raster import Raster, View
 from distbreak.methods.contours.rays import FINDINGS
@@ -44,18 +43,17 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
         size = raster.bytes_for(tiles[0].frame)
         return Plan(1, len(tiles), size, lambda: _run(raster, options, None, []), _CURE)
     centers = read_centers(options.centers)
-    centers["on"] = grid.holds(centers["lon"].to_numpy(), centers["lat"].to_numpy())
-    if not centers["on"].any() or (options.off_raster == "refuse" and not centers["on"].all()):
-        strays = centers.loc[~centers["on"], ["name", "lat", "lon"]]
-        raise refusal_for(strays, centers["on"].any(), grid)
-    sites = [grid.site(lat, lon) for lat, lon in centers.loc[centers["on"], ["lat", "lon"]].values]
+    on = grid.holds(centers.lon, centers.lat)
+    if not on.any() or (options.off_raster == "refuse" and not on.all()):
+        raise refusal_for(centers, grid)
+    sites = list(map(grid.site, centers.lat[on], centers.lon[on]))
     _check_sizes(max(sites, key=lambda site: site.pixel_km), options)
     finest = min(sites, key=lambda site: site.pixel_km2)
     city = _city(finest, survey.first_reach(finest), options)
     frame = grid.frame(finest, city.window_km)
     tasks = len(sites) * len(raster.date_blocks(frame))
     size = raster.bytes_for(frame)
-    return Plan(len(centers), tasks, size, lambda: _run(raster, options, centers, sites), _CURE)
+    return Plan(len(on), tasks, size, lambda: _run(raster, options, centers, sites), _CURE)
 
 
 def _check_sizes(site: Site, options: Options) -> None:
@@ -69,16 +67,14 @@ def _check_sizes(site: Site, options: Options) -> None:
 
 
 def _city(site: Site, window_km: float, options: Options) -> City:
-    window, bandwidth = options.max_radius_km, options.bandwidth_km
-    return City(
-        site,
-        window_km if window == "auto" else float(window),
-        site.pixel_km if bandwidth == "auto" else float(bandwidth),
-    )
+    bandwidth = site.pixel_km if options.bandwidth_km == "auto" else float(options.bandwidth_km)
+    if options.max_radius_km == "auto":
+        return City(site, max(window_km, 2 * bandwidth), bandwidth)
+    return City(site, float(options.max_radius_km), bandwidth)
 
 
 def _run(
-    raster: Raster, options: Options, centers: pd.DataFrame | None, sites: list[Site]
+    raster: Raster, options: Options, centers: Centers | None, sites: list[Site]
 ) -> xr.Dataset:
     transform, notes = _transform(raster, options, sites)
     if centers is None:
@@ -95,10 +91,6 @@ def _run(
     conley_km = None if options.conley_km == "auto" else options.conley_km
     request = Request(options.angles, transform, options.alpha, options.band == "robust", conley_km)
     found = _estimate(raster, cities, request)
-    if not (on := np.repeat(centers["on"].to_numpy(), raster.dates)).all():
-        estimated, found = found, blank(len(on), options.angles, len(raster.names))
-        for name, values in estimated.items():
-            found[name][on] = values
     return result_of(found, centers, cities, raster, transform, notes)
 
 
@@ -115,14 +107,14 @@ def _transform(raster: Raster, options: Options, sites: list[Site]) -> tuple[str
     return chosen, [f'The values look like {kind}, so transform="auto" chose "{chosen}".']
 
 
-def _found_centers(sites: list[Site]) -> pd.DataFrame:
+def _found_centers(sites: list[Site]) -> Centers:
     if not sites:
         raise DistbreakError(
             'centers="auto" found no bright centre in the latest images. Check the raster with '
             "`distbreak inspect`, or list the centres."
         )
-    rows = [(place_name(site.lat, site.lon), site.lat, site.lon, True) for site in sites]
-    return pd.DataFrame(rows, columns=["name", "lat", "lon", "on"])
+    lat, lon = np.transpose([(site.lat, site.lon) for site in sites])
+    return Centers(list(map(place_name, lat, lon)), lat, lon)
 
 
 def _estimate(raster: Raster, cities: list[City], request: Request) -> Piece:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,7 +57,7 @@ class Raster:
         if variable.chunks is None and not variable._in_memory:
             variable = variable.chunk({d: 1024 if d in (y, x) else 1 for d in variable.dims})
         variable = variable.isel(dict.fromkeys(extra, 0)).transpose(..., y, x)
-        return xr.Variable(("date", "y", "x")[-variable.ndim :], variable.data)
+        return xr.Variable(("date", "y", "x")[-variable.ndim :], _decoded(variable))
 
     def date_blocks(self, frame: Frame) -> list[slice]:
         """Runs of dates whose images of `frame` fill a task."""
@@ -144,6 +145,17 @@ def _apply(
         pieces.append(on_layers(layers, frame=frame, **arguments, **shared))
     joined = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
     return {**joined, "rows": np.array([len(next(iter(piece.values()))) for piece in pieces])}
+
+
+def _decoded(variable: xr.Variable) -> Any:
+    """rioxarray opens a file as it is stored, and leaves nodata and scale to the attributes."""
+    values, attrs = variable.data, variable.attrs
+    for key in ("_FillValue", "missing_value", "nodata"):
+        if isinstance(blank := attrs.get(key), Real) and not np.isnan(blank):
+            blank = values.dtype.type(blank) if values.dtype.kind == "f" else blank
+            values = np.where(values == blank, np.nan, values)
+    scale, offset = attrs.get("scale_factor", 1), attrs.get("add_offset", 0)
+    return values if (scale, offset) == (1, 0) else values * float(scale) + float(offset)
 
 
 def _axis(outcome: xr.Variable, known: tuple[str, ...], name: str) -> str:

@@ -19,7 +19,7 @@ FINDINGS = 8
 
 TRIM = 0.02
 """The least share of the weight on each side of a threshold."""
-LAGS = 6
+LAGS = 8
 """The robust band allows for correlation up to this many steps along a ray."""
 _ROUGHNESS = 1 / math.sqrt(2)
 """The paper's kappa_2 for weights that peak at 1 instead of integrating to 1."""
@@ -52,12 +52,13 @@ def trace(
     found = np.full((len(starts) - 1, len(light), FINDINGS), np.nan)
     # A tenth of the usual spacing: on the ground, the pixels of one row are only nearly tied.
     tied = 0.1 * settings.pixel_area / (2 * REACH * settings.bandwidth)
+    on_ray = math.exp(-0.5 * (0.75 * settings.step / settings.bandwidth) ** 2)
     for ray in range(len(found)):
         angle = 2 * math.pi * (first + ray) / settings.angles
         members = near[starts[ray] : starts[ray + 1]]
         pixels, along, full = strip(members, east, north, angle, settings.bandwidth)
         size = len(pixels)
-        ends, full_sums, end = _steps(along, full, settings.step)
+        ends, full_sums, end = _steps(along, full, settings.step, on_ray)
         value, weight, gain = np.empty(size), np.empty(size), np.empty(size)
         weights, sums, spanned = np.empty(size), np.empty(size), np.zeros(size)
         basis = np.empty((regressors.shape[1], size))
@@ -89,7 +90,7 @@ def trace(
 
 @kernel
 def _steps(
-    along: np.ndarray, full: np.ndarray, step: float
+    along: np.ndarray, full: np.ndarray, step: float, on_ray: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The last pixel of each step and the weight up to it; and how far the ray has pixels."""
     count = int(along[-1] / step) + 1 if len(along) else 0
@@ -101,7 +102,7 @@ def _steps(
             total += full[taken]
             taken += 1
         ends[number], full_sums[number] = taken - 1, total
-    while taken and full[taken - 1] < 0.1:  # such pixels only lie beside the ray
+    while taken and full[taken - 1] < on_ray:  # such pixels only lie beside the ray
         taken -= 1
     return ends, full_sums, along[taken - 1] if taken else 0.0
 
@@ -282,14 +283,20 @@ def _describe(
     )
     long_run = _long_run(weights, sums, ends, best, inside, outside)
     inflation = max(long_run / squares, 1.0) if squares > 0 else 1.0
-    slack = settings.critical * _ROUGHNESS * variance * (inflation if settings.robust else 1.0)
+    slack, margin = settings.critical * _ROUGHNESS * variance, 0.0
+    if settings.robust:
+        # Each fitted mean absorbs about LAGS steps of correlated noise. And however sharp an edge,
+        # pixels place it only to within a step, which the likelihood ratio does not know.
+        absorbed = min(2 * LAGS / len(ends), 0.5)
+        slack *= max(long_run / squares / (1 - absorbed), 1.0) if squares > 0 else 1.0
+        margin = settings.step / 2
     least = gain[best] * (1 - 1e-12) - slack
     low, high = 0, len(gain) - 1
     while gain[low] < least:
         low += 1
     while gain[high] < least:
         high -= 1
-    out[RADIUS], out[LOWER], out[UPPER] = radius, along[low], along[high + 1]
+    out[RADIUS], out[LOWER], out[UPPER] = radius, along[low] - margin, along[high + 1] + margin
     out[INSIDE], out[OUTSIDE] = inside, outside
     out[STRENGTH] = gain[best] * weights[-1] / (squares * inflation)
 

@@ -38,22 +38,3 @@ def corners(radii: np.ndarray, turned: float = 0.0) -> np.ndarray:
     """Kilometres east and north of the centre, one row a corner."""
     radians = np.radians(bearings(len(radii)) + turned)
     return np.column_stack([radii * np.sin(radians), radii * np.cos(radians)])
-
-
-class Spokes:
-    """Where some points lie among the rays, to be asked about any number of boundaries."""
-
-    def __init__(self, east: np.ndarray, north: np.ndarray, angles: int):
-        step = math.tau / angles
-        place = np.arctan2(east, north) / step
-        before = np.floor(place)
-        past = ((place - before) * step).astype(np.float32)  # fast sines, and precise enough
-        self._before = before.astype(np.intp) % angles
-        self._shares = np.sin([step - past, past]).astype(float) / math.sin(step)
-        self.distance = np.sqrt(east * east + north * north)
-
-    def border(self, radii: np.ndarray) -> np.ndarray:
-        """The distance from the centre to the polygon's edge, in the direction of each point."""
-        inverse = 1 / np.append(radii, radii[0])
-        left, right = inverse[:-1].take(self._before), inverse[1:].take(self._before)
-        return 1 / (self._shares[0] * left + self._shares[1] * right)
