@@ -41,7 +41,7 @@ def study(scale):
     yield table(["Test", "n", *(f"{level:g}" for level in levels)], rows)
 
     yield f"One break in the middle of {units // 10:,} simulated series of 200."
-    header = ["Size", "AR", "Options", "Exactly one found", "95% interval covers"]
+    header = ["Size", "AR", "Options", "BIC finds one", "95% interval covers"]
     designs = [(1.0, 0.0, False), (2.0, 0.0, False), (2.0, 0.5, False), (2.0, 0.5, True)]
     yield table(header, [_coverage(rng, units // 10, *design) for design in designs])
 
@@ -50,7 +50,8 @@ def _sizes(rng, units, levels, name, length, persistence, options):
     data = series(rng, units, length + 19, persistence).isel(time=slice(20, None))
     for regressor in options.get("regressors", []):
         data[regressor] = data["y"].copy(data=rng.normal(size=(units, length)))
-    result = db.breakpoints(data, outcome="y", max_breaks=1, **options)
+    # Only with hac do the tests depend on the partitions.
+    result = db.breakpoints(data, outcome="y", max_breaks=5 if "hac" in options else 1, **options)
     shares = [float((result[p] <= level).mean()) for level in levels for p in TESTS.values()]
     return [name, length, *(f"{100 * share:.2g}" for share in shares)]
 
@@ -71,9 +72,8 @@ def _far_tail(rng, draws, length, levels):
 
 def _coverage(rng, units, size, persistence, hac):
     data = series(rng, units, 219, persistence).isel(time=slice(20, None))
-    options = {"hac": True, "selection": "sequential"} if hac else {}
-    result = db.breakpoints(data + size * (np.arange(200) >= 100), **options)
+    result = db.breakpoints(data + size * (np.arange(200) >= 100), hac=hac)
     single = np.repeat(result["n_breaks"].values == 1, result["n_breaks"].values)
     covered = (result["break_location_lower"] <= 100) & (result["break_location_upper"] >= 100)
     shares = (float((result["n_breaks"] == 1).mean()), covered.values[single].mean())
-    return [size, persistence, "hac, sequential" if hac else "", *(f"{s:.1%}" for s in shares)]
+    return [size, persistence, "hac" * hac, *(f"{s:.1%}" for s in shares)]

@@ -24,7 +24,7 @@ class Options(TimeSeriesOptions):
     """How the number of breaks is chosen: by "bic" in each unit, or by "sequential" tests for one
     more, at the level `alpha` for all units together."""
     hac: bool = False
-    """Whether tests, errors and intervals allow for autocorrelation and unequal variances."""
+    """Whether to allow for autocorrelation and unequal variances of the errors."""
     alpha: Alpha = 0.05
 
 

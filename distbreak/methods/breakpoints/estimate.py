@@ -1,5 +1,8 @@
 """Test, partition and describe a block of units."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from distbreak.engine.checkpoints import Piece
@@ -7,7 +10,7 @@ from distbreak.methods.breakpoints import Options
 from distbreak.methods.breakpoints.description import describe
 from distbreak.methods.breakpoints.laws import sup_p_value
 from distbreak.methods.breakpoints.partitions import best_partitions
-from distbreak.methods.breakpoints.scan import scan
+from distbreak.methods.breakpoints.scan import Scan, scan
 from distbreak.methods.shared import regimes
 from distbreak.methods.shared.block import Block
 from distbreak.methods.shared.multiplicity import sidak
@@ -32,19 +35,18 @@ def estimate(block: Block, terms: Terms, options: Options, most: int, level: flo
     """`most` is the number of breaks to allow, and `level` that of each sequential test."""
     block = terms.added_to(block)
     status, whole, shortest = _screen(block, options.trim)
-    tests = scan(block.values, block.offsets[:-1], block.offsets[1:], shortest, options.hac)
     sums, partitions = best_partitions(block.values, block.offsets, shortest, most)
     # Units without an estimate run along, divide by zero, and are blanked at the end.
     with np.errstate(all="ignore"):
-        p_value, bic = sup_p_value(tests), _bic(sums, whole)
-        if options.selection == "bic":
-            counts = np.nan_to_num(bic, nan=np.inf).argmin(axis=1)
-        else:
-            counts = _sequential(block, partitions, shortest, p_value <= level, level, options.hac)
-        rows = partitions[np.arange(len(block)), counts].ravel()
-        found = describe(
-            block, terms, whole, status == 0, rows[rows >= 0], options.hac, options.alpha
-        )
+        bic = _bic(sums * _unforeseen(block, partitions) if options.hac else sums, whole)
+        rows = _rows(partitions, np.nan_to_num(bic, nan=np.inf).argmin(axis=1))
+        test = partial(scan, block.values, hac_breaks=rows if options.hac else None)
+        tests = test(block.offsets[:-1], block.offsets[1:], shortest)
+        p_value = sup_p_value(tests)
+        if options.selection == "sequential":
+            counts = _sequential(test, block.offsets, partitions, shortest, p_value <= level, level)
+            rows = _rows(partitions, counts)
+        found = describe(block, terms, whole, status == 0, rows, options.hac, options.alpha)
     found |= {
         "n_obs": whole.counts,
         "sup_statistic": tests.sup,
@@ -60,6 +62,23 @@ def estimate(block: Block, terms: Terms, options: Options, most: int, level: flo
     return regimes.blanked(found, status)
 
 
+def _rows(partitions: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The rows that start a new regime, when each unit has its count of breaks."""
+    rows = partitions[np.arange(len(partitions)), counts].ravel()
+    return np.asarray(rows[rows >= 0])
+
+
+def _unforeseen(block: Block, partitions: np.ndarray) -> np.ndarray:
+    """For each partition, the share of its residual sum that an AR(1) of the residuals leaves."""
+    shares = np.ones(partitions.shape[:2])
+    for breaks in range(shares.shape[1]):
+        rows = _rows(partitions, np.full(len(block), breaks))
+        edges, firsts = regimes.regime_edges(block.offsets, rows)
+        sums = np.add.reduceat(regimes.fit_regimes(block.values, edges).sums, firsts[:-1])
+        shares[:, breaks] -= np.nan_to_num(sums[:, 3] / sums[:, 0]) ** 2
+    return shares
+
+
 def _bic(sums: np.ndarray, whole: regimes.Fit) -> np.ndarray:
     """Each regime brings its coefficients and a date; the first has the variance instead."""
     n = whole.counts[:, None]
@@ -68,21 +87,21 @@ def _bic(sums: np.ndarray, whole: regimes.Fit) -> np.ndarray:
 
 
 def _sequential(
-    block: Block,
+    test: Callable[..., Scan],
+    offsets: np.ndarray,
     partitions: np.ndarray,
     shortest: np.ndarray,
     changed: np.ndarray,
     level: float,
-    hac: bool,
 ) -> np.ndarray:
     """Add a break for as long as some regime of the best partition tests as having one."""
     counts = changed.astype(np.int64)
     for breaks in range(1, partitions.shape[2]):
         units = np.flatnonzero(counts == breaks)
         inner = partitions[units, breaks, :breaks]
-        edges = np.column_stack([block.offsets[units], inner, block.offsets[units + 1]])
+        edges = np.column_stack([offsets[units], inner, offsets[units + 1]])
         margins = np.repeat(shortest[units], breaks + 1)
-        tests = scan(block.values, edges[:, :-1].flatten(), edges[:, 1:].flatten(), margins, hac)
+        tests = test(edges[:, :-1].flatten(), edges[:, 1:].flatten(), margins)
         each = sup_p_value(tests).reshape(len(units), breaks + 1)
         counts[units] += sidak(np.fmin.reduce(each, axis=1), np.isfinite(each).sum(axis=1)) <= level
     return counts

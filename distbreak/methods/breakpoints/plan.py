@@ -76,11 +76,7 @@ def _tests(found: dict[str, np.ndarray], options: Options) -> dict[str, Any]:
 
 
 def _notes(found: dict[str, np.ndarray], terms: Terms, options: Options) -> list[str]:
-    cure = 'Add lags, or set hac = true and selection = "sequential".'
-    if options.hac:
-        cure = 'BIC takes no account of hac, so set selection = "sequential".'
-    allowed_for = options.hac and options.selection == "sequential"
-    notes = series_notes(found, terms, None if allowed_for else cure)
+    notes = series_notes(found, terms, None if options.hac else "Add lags, or set hac = true.")
     if short := int(np.count_nonzero(found["status"] == len(STATUSES) - 1)):
         notes.append(
             f"In {counted(short, 'unit')}, trim = {options.trim:g} allows regimes with no more "

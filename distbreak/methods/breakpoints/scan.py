@@ -34,11 +34,21 @@ class Scan(NamedTuple):
 
 
 def scan(
-    values: np.ndarray, starts: np.ndarray, stops: np.ndarray, shortest: np.ndarray, hac: bool
+    values: np.ndarray,
+    starts: np.ndarray,
+    stops: np.ndarray,
+    shortest: np.ndarray,
+    hac_breaks: np.ndarray | None = None,
 ) -> Scan:
-    """Try every break that leaves `shortest` rows on each side. With none, a run has NaN."""
+    """Try every break that leaves `shortest` rows on each side. With none, a run has NaN.
+
+    For HAC statistics, `hac_breaks` holds in order the rows at which breaks seem to be. The
+    covariance is estimated around them, since breaks left in would pass for autocorrelation.
+    """
     found = np.full((len(starts), len(Scan._fields)), np.nan)
-    _scan_runs(values, starts, stops, shortest, hac, found)
+    hac, likely = hac_breaks is not None, starts[:0] if hac_breaks is None else hac_breaks
+    among = np.searchsorted(likely, np.column_stack([starts + 1, stops]))
+    _scan_runs(values, starts, stops, shortest, hac, likely, among, found)
     return Scan(*found.T.copy())
 
 
@@ -49,6 +59,8 @@ def _scan_runs(
     stops: np.ndarray,
     shortest: np.ndarray,
     hac: bool,
+    likely: np.ndarray,
+    among: np.ndarray,
     found: np.ndarray,
 ) -> None:
     for run in range(len(starts)):
@@ -67,7 +79,9 @@ def _scan_runs(
             statistics[date] = spare * gain / max(total - gain, ROUNDING * total)
             best = date if statistics[date] > statistics[best] * (1 + 1e-10) else best
         if hac:
-            factor, worth = _robust_factor(values, basis, start, start + margin + best, total)
+            cuts = likely[among[run, 0] : among[run, 1]]
+            cuts = cuts if len(cuts) else np.full(1, start + margin + best)
+            factor, worth = _robust_factor(values, basis, start, cuts, total)
             for date in range(len(contrasts)):
                 statistics[date] = solve_lower(factor, contrasts[date]) * spare / (stop - start)
             worth = max(min(worth, spare), rank + 1.0)
@@ -119,14 +133,17 @@ def _contrasts(
 
 @kernel
 def _robust_factor(
-    values: np.ndarray, basis: np.ndarray, start: int, at: int, total: float
+    values: np.ndarray, basis: np.ndarray, start: int, cuts: np.ndarray, total: float
 ) -> tuple[np.ndarray, float]:
-    """The factor of the scores' HAC covariance, from the residuals around a break `at` a row."""
+    """The factor of the scores' HAC covariance, from the residuals around breaks at `cuts`."""
     length = basis.shape[1]
-    old, new = project(values, start, at)[1], project(values, at, start + length)[1]
-    residuals = np.empty(length)
-    for i in range(length):
-        residuals[i] = old[i] if i < len(old) else new[i - len(old)]
+    residuals, first = np.empty(length), start
+    for regime in range(len(cuts) + 1):
+        stop = cuts[regime] if regime < len(cuts) else start + length
+        own = project(values, first, stop)[1]
+        for i in range(len(own)):
+            residuals[first - start + i] = own[i]
+        first = stop
     factor, worth = long_run_covariance(basis, residuals)
     for j in range(len(factor)):
         factor[j, j] = max(factor[j, j], ROUNDING * total / length)

@@ -18,7 +18,7 @@ VARIABLES = SERIES_VARIABLES | {
     "residual_sum": Variable(
         (UNIT, "breaks"), "the least residual sum of squares with so many breaks; NaN if no room"
     ),
-    "bic": Variable((UNIT, "breaks"), "Schwarz's criterion of that partition"),
+    "bic": Variable((UNIT, "breaks"), "that partition's BIC; with `hac`, for AR(1) errors"),
     "break_location_lower": Variable((BREAK,), "the earliest date of its 1 - alpha interval"),
     "break_location_upper": Variable((BREAK,), "the latest date of that interval"),
     "n_regimes": Variable((UNIT,), "one more than the breaks; 0 where not estimated"),

@@ -174,7 +174,13 @@ def _measure(sums: np.ndarray, start: int, at: int, stop: int, model: Model, j: 
             cross += model.precision[i, m] * model.gaps[j, m]
         variance += gap * (2 * cross + model.precision[i, i] * gap)
     model.sizes[j], model.variances[j] = size, variance
-    return size * size / variance
+    return _gain(size, variance)
+
+
+@kernel
+def _gain(size: float, variance: float) -> float:
+    """None where the ridge alone keeps the variance finite."""
+    return size * size / variance if variance < _RIDGE**-0.5 else 0.0
 
 
 @kernel
@@ -196,7 +202,7 @@ def _update(model: Model, gains: np.ndarray, dropped: int, direction: np.ndarray
                 overlap += gaps[j, i] * direction[i]
             sizes[j] -= overlap * pull
             variances[j] -= overlap * overlap * weight
-            gains[j] = sizes[j] ** 2 / variances[j]
+            gains[j] = _gain(sizes[j], variances[j])
 
 
 @kernel

@@ -98,6 +98,14 @@ def test_hac_mends_the_size_under_autocorrelation():
 
 
 @pytest.mark.parametrize("selection", ["bic", "sequential"])
+def test_with_hac_further_breaks_do_not_pass_for_autocorrelation(selection):
+    y = lfilter([1], [1, -0.5], noise(100, 200)) + 6 * (step(200, 60) - step(200, 130))
+    result = db.breakpoints(panel(y), hac=True, selection=selection)
+    assert result["significant"].all()
+    assert (result["n_breaks"] == 2).mean() > 0.85
+
+
+@pytest.mark.parametrize("selection", ["bic", "sequential"])
 def test_the_number_of_breaks_is_found(selection):
     means = [
         sum(4 * step(200, 45 * (k + 1)) for k in range(count)) + np.zeros(200) for count in range(4)

@@ -89,6 +89,12 @@ def test_a_blip_in_a_dark_pixel_is_an_outlier_and_nothing_else():
     assert (result["n_breaks"], result["n_outliers"], result["outlier_size"]) == (0, 1, 4)
 
 
+def test_an_exact_fit_keeps_no_step_of_size_zero():
+    y = step(24, 6) + step(24, 17)
+    y[[8, 16]] = np.nan
+    assert_allclose(np.abs(db.shifts(panel(y), lags=1)["break_size"].values), [1, 1])
+
+
 def test_a_step_among_the_regressors_is_not_found_again():
     known = step(150, 50)
     data = panel(noise(150) + 8 * known + 5 * step(150, 100), x=known, z=2 * known)
