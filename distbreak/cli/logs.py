@@ -83,10 +83,8 @@ def start(style: str) -> None:
     interactive = style == "auto" and sys.stderr.isatty()
     _LOGGER.handlers = [_Bar() if interactive else _Lines(as_json=style == "json")]
     _LOGGER.setLevel(logging.WARNING if style == "quiet" else logging.INFO)
-    # Dask narrates each lost worker with a traceback; what matters comes back as our own error.
-    for library in ("distributed", "dask_jobqueue", "asyncio", "tornado"):
-        logging.getLogger(library).addHandler(logging.NullHandler())
-        logging.getLogger(library).propagate = False
+    # Without a handler, Python would print what libraries log while a cluster is torn down.
+    logging.basicConfig(handlers=[logging.NullHandler()])
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Start or join a Dask cluster."""
 
+import gc
 import json
 import logging
 import ssl
@@ -14,6 +15,7 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
 from distributed.system import MEMORY_LIMIT
+from distributed.utils import silence_logging_cmgr
 from distributed.versions import VersionMismatchWarning
 
 from distbreak.engine.cluster_options import ClusterOptions
@@ -51,6 +53,8 @@ def local_cluster(workers: int | None = None, pool: WorkerPool | None = None) ->
 def remote_cluster(options: ClusterOptions) -> Iterator[Client]:
     """A running scheduler or a new cluster in a job queue, once it has a worker."""
     with ExitStack() as stack:
+        # Dask narrates a lost connection in tracebacks; we report it in one sentence.
+        stack.enter_context(silence_logging_cmgr(logging.CRITICAL + 1))
         stack.enter_context(warnings.catch_warnings())
         # What must match is checked before the work starts, with a clearer message.
         warnings.simplefilter("ignore", VersionMismatchWarning)
@@ -97,19 +101,22 @@ def _join(options: ClusterOptions) -> Client:
     security = _security(options)
     if security and "://" not in address:
         address = f"tls://{address}"
+    refusal: DistbreakError
     try:
         timeout = min(_CONNECT_SECONDS, options.worker_timeout)
         return Client(address, security=security, timeout=timeout, set_as_default=False)
     except OSError as error:
-        raise RunError(
+        refusal = RunError(
             f"Cannot join the scheduler at {address}: {error}. Check that it runs there, and if it "
             "uses TLS, that tls_ca, tls_cert and tls_key are ones that it accepts."
-        ) from None
+        )
     except (TypeError, ValueError, RuntimeError) as error:
-        raise DistbreakError(
+        refusal = DistbreakError(
             f"Cannot use the scheduler address {address!r}: {str(error).rstrip('.')}. Write it as "
             "tcp://HOST:PORT, or as tls://HOST:PORT with tls_ca, tls_cert and tls_key."
-        ) from None
+        )
+    gc.collect()  # a half-made client that is collected later can block the next one's event loop
+    raise refusal
 
 
 def _address_in(scheduler_file: str, timeout: float) -> str:

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import partial
 
 import psutil
 import pytest
@@ -125,7 +126,8 @@ def test_the_scheduler_is_killed(file, out, tmp_path, undisturbed):
 @pytest.mark.usefixtures("no_figures")
 @pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_no_process_behind(file, out, undisturbed, cli, sign):
-    client = start("run", file, "--output", out, "--workers", 1, start_new_session=True)
+    heed = partial(signal.signal, sign, signal.SIG_DFL)  # a background job inherits "ignore"
+    client = start("run", file, "-o", out, "--workers", 1, start_new_session=True, preexec_fn=heed)
     until(lambda: checkpoints_of(out))
     family = descendants(client)
     assert len(family) == 2
