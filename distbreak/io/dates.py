@@ -36,7 +36,7 @@ def read_dates(labels: Sequence[str], order: str | None = None) -> Dates:
     days = np.array([m.day.readings[order].toordinal() - _EPOCH for m in found], "datetime64[D]")
     clock = np.array([m.nanoseconds or 0 for m in found], "timedelta64[ns]")
     local = days + (clock if (clock.view(np.int64) % 1000).any() else clock.astype("m8[us]"))
-    notes = []
+    notes: list[str] = []
     if any(moment.offset_minutes is not None for moment in found):
         if clock.any() and (bare := [t for t, m in read.items() if m.offset_minutes is None]):
             raise DistbreakError(

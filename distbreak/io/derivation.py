@@ -86,7 +86,7 @@ def _observed(sources: list[xr.Variable]) -> xr.Variable:
 
 
 def _any_present(continued: bool, *arrays: np.ndarray) -> np.ndarray:
-    present = arrays[0] if continued else np.False_
+    present = arrays[0] if continued else np.array(False)
     for array in arrays[continued:]:
         present = present | ~is_missing(array)
     return present

@@ -277,6 +277,8 @@ def _compare(symbol: str, left: Expression, right: Expression) -> Expression:
         return _compare(symbol.translate(str.maketrans("<>", "><")), right, left)
     if left.kind == "date" and not right.name:
         return _compare_with_span(symbol, left, right.value)
+    if left.kind == "number" and not right.name and re.fullmatch(r"[12]\d{3}", str(right.value)):
+        right = _constant(float(right.value))  # a year may be quoted, as a date must be
     if left.kind != right.kind:
         first, second = (f"{_HELD[x.kind]} ({x.name or x.value!r})" for x in (left, right))
         raise DistbreakError(

@@ -64,7 +64,9 @@ def arranged(data: xr.Dataset, unit: list[str] | None, time: str | None) -> xr.D
     return turned
 
 
-def from_frame(frame: pd.DataFrame | pd.Series, options: TableOptions) -> xr.Dataset:
+def from_frame(
+    frame: pd.DataFrame | pd.Series, options: TableOptions, chunked: bool = False
+) -> xr.Dataset:
     from distbreak.io.tables.batches import Batches, with_key_names
     from distbreak.io.tables.building import Builder
     from distbreak.io.tables.formats import declared, from_pandas
@@ -84,7 +86,7 @@ def from_frame(frame: pd.DataFrame | pd.Series, options: TableOptions) -> xr.Dat
 
     builder = Builder(source, options)
     (rows,) = builder.rows(in_memory=True)
-    return to_dataset(rows, builder.index(), options.ragged)
+    return to_dataset(rows, builder.index(), options.ragged, chunked)
 
 
 def _column_name(name: object) -> str:
@@ -107,7 +109,7 @@ def _index_levels(
             if not (_is_dated(level) or frame.index.nlevels > 1 or wide):
                 continue
             is_time = _is_dated(level) or (place > 0 and place == frame.index.nlevels - 1)
-            asked = options.time if is_time else (options.unit or [None])[0]
+            asked = options.time if is_time else next(iter(options.unit or []), None)
             free = asked is not None and not find_name(asked, [*names, *levels])
             name = asked if free and (wide or _is_dated(level)) else "time" if is_time else "unit"
             name = unused(str(name), {*names, *levels})

@@ -73,8 +73,8 @@ def _read_day(text: str) -> Day | None:
     parts = _PARTS.findall(plain)
     # A letter for the kind of each part: Year, Number of one or two digits, Month's name.
     shape = "".join(_kind(part) for part in parts)
-    numbers = [int(part) if part.isdecimal() else _month(part) for part in parts]
-    numbers = [number for number in numbers if number is not None]
+    values = (int(part) if part.isdecimal() else _month(part) for part in parts)
+    numbers = [number for number in values if number is not None]
     try:
         return _day_of(shape, numbers, text)
     except (ValueError, OverflowError):

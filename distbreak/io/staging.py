@@ -52,9 +52,13 @@ def _temporary(parent: str | None, owner: int) -> Path:
             Path(parent).expanduser().mkdir(parents=True, exist_ok=True)
         within = Path(parent).expanduser() if parent else None
         folder = Path(tempfile.mkdtemp(prefix="distbreak-", dir=within)).absolute()
-    # A forked child inherits this handler, and must leave its parent's files alone.
-    atexit.register(lambda: os.getpid() == owner and shutil.rmtree(folder, ignore_errors=True))
+    atexit.register(_remove, folder, owner)
     return folder
+
+
+def _remove(folder: Path, owner: int) -> None:
+    if os.getpid() == owner:  # a forked child inherits the handler, but not the files
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def staged(key: str, fill: Callable[[Path], None]) -> Path:

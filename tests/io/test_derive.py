@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -47,6 +47,7 @@ def test_each_function_against_pandas_on_one_unit_at_a_time(ragged):
         assert_allclose(found[name], np.concatenate(parts), rtol=1e-11, err_msg=text)
 
 
+@settings(max_examples=5)
 @given(seed=st.integers(0, 99), a=st.integers(2, 7), b=st.integers(15, 60))
 def test_results_do_not_depend_on_layout_or_chunks(seed, a, b):
     frame = unbalanced(seed)

@@ -95,6 +95,8 @@ def test_the_last_row_can_tell_the_day_from_the_month(tmp_path):
         (["13/02/2024", "02/13/2024"], {}, "Spell all dates in one way"),
         (["13/02/2024"], {"date_order": "mdy"}, "does not fit"),
         (["2024-02-28", "2024-02-30"], {}, "'2024-02-30' is not a date"),
+        (["20240228", "20240230"], {}, "'20240230' is not a date"),
+        (["192607", "192608", "1927"], {}, 'period="Y" or period="M"'),
         (["Jan-20", "Feb-20"], {}, "date_format"),
         (["2020", "2020 Q1"], {}, 'period="Y" or period="Q"'),
         (["2020Q1"], {"period": "M"}, "cannot be split"),
@@ -115,6 +117,11 @@ def test_repeats_combine_as_the_user_says(tmp_path, how, expected):
     data = opened(tmp_path, "t,x\n5,2\n4,9\n5,3\n6,\n6,\n5,1\n", time="t", combine=how)
     assert_array_equal(data["x"], [9, expected, np.nan])
     assert f"({how}): 3" in notes(data)
+
+
+def test_the_last_of_a_period_is_its_latest_date_in_any_row_order(tmp_path):
+    data = axis(tmp_path, ["2020-01-31", "2020-01-15", "2020-02-03"], period="M", combine="last")
+    assert_array_equal(data["x"], [0, 2])
 
 
 def test_another_column_of_dates_is_read_only_if_it_is_clear(tmp_path):

@@ -66,6 +66,16 @@ def test_each_format_gives_the_clean_table_and_can_be_filtered_and_ingested(tmp_
     xr.testing.assert_equal(db.open_table(tmp_path / "store"), prices())
 
 
+def test_coded_units_across_files_with_gaps_and_unused_codes(tmp_path):
+    kinds = pd.CategoricalDtype(["unused", "b", "a"])
+    parts = [pd.Series(["a", None], dtype=kinds), pd.Series(["b", "a"], dtype=kinds), ["c", "b"]]
+    for n, units in enumerate(parts):
+        pd.DataFrame({"u": units, "x": [2 * n, 2 * n + 1]}).to_parquet(tmp_path / f"{n}.parquet")
+    data = db.open_table(tmp_path, unit="u")
+    assert list(data["u"].values) == ["a", "b", "c"]
+    assert_array_equal(data["x"], [[0, 3], [2, 5], [4, np.nan]])
+
+
 def test_quarters_survive_parquet_and_stata(tmp_path):
     table = pd.DataFrame({"t": pd.period_range("1971Q1", periods=2, freq="Q"), "x": [1.0, 2]})
     table.to_parquet(tmp_path / "a.parquet")
@@ -74,6 +84,27 @@ def test_quarters_survive_parquet_and_stata(tmp_path):
         axis = db.open_table(source, time="t")["t"]
         assert_array_equal(axis, days("1971-01", "1971-04"))
         assert axis.attrs == {"period": "Q"}
+
+
+def test_dates_beyond_nanoseconds_and_unusual_calendars(tmp_path):
+    (tmp_path / "a.csv").write_text("t,x\n1500Q1,1\n1500Q2,2\n")
+    ingest(tmp_path / "a.csv", tmp_path / "store", time="t")
+    assert str(db.open_table(tmp_path / "store")["t"].values[1]).startswith("1500-04-01")
+    for step, second in {"days": "1500-01-02", "months": "1"}.items():
+        axis = (
+            "time",
+            [0, 1],
+            {"units": f"{step} since 1500-01-01", "calendar": "proleptic_gregorian"},
+        )
+        xr.Dataset({"x": ("time", [1, 2])}, {"time": axis}).to_netcdf(
+            tmp_path / step, engine="scipy"
+        )
+        assert str(db.open_table(tmp_path / step)["time"].values[1])[:10] == second
+
+
+def test_a_unit_named_time_is_not_taken_for_the_observations(tmp_path):
+    data = opened(tmp_path, "time,x\n1,5\n1,6\n2,7\n", unit="time")
+    assert (layout.observation_dim(data), list(data["time"].values)) == ("observation", [1, 2])
 
 
 def test_a_workbook_with_two_tables_needs_a_sheet(tmp_path):

@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 
 import distbreak as db
 from distbreak.io.tables import read_frame, text
-from tests.io.reading import KEYS, PRICES, notes, opened, prices
+from tests.io.reading import KEYS, PRICES, days, notes, opened, prices
 
 HEADER, BODY = PRICES.split("\n", 1)
 GERMAN = """\
@@ -120,6 +120,7 @@ def test_without_a_header_columns_are_numbered_or_named(tmp_path):
         ("x,y\n1.234,1\n2.500,2\n", {}, [1.234, 2.5]),
         ("x;y\n1.234;1\n2.500;2\n", {"decimal": ","}, [1234, 2500]),
         ("x;y\n1,234;1\n2,500;2\n0,500;3\n", {}, [1.234, 2.5, 0.5]),
+        ("x\nNew York\nOslo\n", {}, ["New York", "Oslo"]),
         ("x,y\nTRUE,1\nfalse,2\n", {}, [1, 0]),
         ('x,y\n"12,34,567.5",1\n5-,2\n', {}, [1234567.5, -5]),
         ("x,y\n-999.0,1\n2,2\n", {"missing": -999}, [np.nan, 2]),
@@ -132,6 +133,23 @@ def test_without_a_header_columns_are_numbered_or_named(tmp_path):
 )
 def test_numbers(tmp_path, content, options, expected):
     assert_array_equal(opened(tmp_path, content, **options)["x"], expected)
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("Price,x\nTicker,AAPL\nDate,\n2020-01-01,1.5\n2020-02-01,2.5\n", {"time": "Date"}),
+        (
+            "Factors\n\n,x\n202001,  1.5\n202002,  2.5\n\n Annual \n,x\n  2020,  4\n\nBy us\n",
+            {"time": "column_1", "period": "M"},
+        ),
+    ],
+    ids=["yfinance", "factor library"],
+)
+def test_downloads_with_a_layout_of_their_own(tmp_path, content, options):
+    data = opened(tmp_path, content, **options)
+    assert_array_equal(data[options["time"]], days("2020-01", "2020-02"))
+    assert_array_equal(data["x"], [1.5, 2.5])
 
 
 def test_the_last_row_can_settle_the_decimal_mark(tmp_path):

@@ -101,10 +101,6 @@ class TableOptions(Options):
         keys = [*(self.unit or []), *([] if self.time is None else [self.time])]
         if len(set(keys)) < len(keys) or not all(key.strip() for key in keys):
             raise ValueError("`unit` and `time` must name different columns, each once.")
-        if self.time is None and self.layout != "dates-in-columns":
-            for option in ("combine", "period"):
-                if getattr(self, option):
-                    raise ValueError(f"`{option}` works on dates. Name their column with `time`.")
         if self.layout == "units-in-columns" and len(self.unit or []) > 1:
             raise ValueError("with units in columns, `unit` is one name for their dimension.")
         return self

@@ -5,6 +5,7 @@ import json
 import math
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 from urllib.parse import unquote
 
@@ -23,11 +24,17 @@ from distbreak.io.ragged import Rows
 from distbreak.io.tables import TableOptions
 from distbreak.io.tables.formats import from_pandas
 from distbreak.io.tables.reading import batch_rows
-from distbreak.io.tables.rows import COUNTED, units_per_chunk
+from distbreak.io.tables.rows import COUNTED, chunk_cells, units_per_chunk
 
 VARIABLE_ORDER = "distbreak_variables"
+COUNTED_DATES = "distbreak_dtype"
+_MOST_CHUNKS_IN_UNIT = 16
 _ROW_OPTIONS = ("where", "combine", "period", "missing", "types", "date_format", "ragged")
-_DECODING: dict[str, Any] = {"decode_coords": "all", "decode_timedelta": False, "chunks": {}}
+_UNDATED: dict[str, Any] = {
+    "decode_coords": "all",
+    "decode_times": False,
+    "decode_timedelta": False,
+}
 
 
 def open_arrays(file: str) -> tuple[xr.Dataset, dict[str, Any]]:
@@ -37,14 +44,12 @@ def open_arrays(file: str) -> tuple[xr.Dataset, dict[str, Any]]:
     settings: dict[str, Any] = {}
     with paths.reading(file), warnings.catch_warnings(action="ignore"):
         if not paths.is_zarr(file):
-            data = _open_netcdf(file)
+            data = _chunked_by_unit(_dated(_open_netcdf(file)))
         elif store.is_store(file):
-            data, settings = (
-                _as_ingested(store.open_store(file)),
-                store.read_manifest(file).settings,
-            )
+            data = _as_ingested(store.open_store(file))
+            settings = store.read_manifest(file).settings
         else:
-            data = xr.open_zarr(store.zarr_store(file), consolidated=False, **_DECODING)
+            data = _dated(xr.open_zarr(store.zarr_store(file), consolidated=False, **_UNDATED))
     if not any(array.ndim for array in data.data_vars.values()):
         raise DistbreakError(f"{file} holds no arrays at its top level. Name a group that does.")
     text = {n: c.variable for n, c in data.coords.items() if c.ndim and c.dtype.kind in "SUT"}
@@ -55,24 +60,48 @@ def _open_netcdf(file: str) -> xr.Dataset:
     system, inner = paths.filesystem(file)
     engine = "scipy" if system.cat_file(inner, 0, 3) == b"CDF" else "h5netcdf"
     source = system.open(inner, "rb") if paths.is_url(file) else file
-    data = xr.open_dataset(source, engine=engine, **{**_DECODING, "chunks": None})
-    if not any(array.ndim for array in data.data_vars.values()):
+    return xr.open_dataset(source, engine=engine, **_UNDATED)
+
+
+def _dated(data: xr.Dataset) -> xr.Dataset:
+    """With dates decoded, unless their calendar is one that NumPy lacks."""
+    for name, variable in data.variables.items():
+        if " since " not in (units := str(variable.attrs.get("units"))):
+            continue
+        for unit in ("ns", "us"):
+            with suppress(ValueError, OverflowError):
+                coder = xr.coders.CFDatetimeCoder(use_cftime=False, time_unit=unit)
+                data = data.assign({name: coder.decode(variable, name)})
+                break
+        else:
+            data = layout.with_notes(data, [f"{name!r} stays a number of {units}."])
+    return data
+
+
+def _chunked_by_unit(data: xr.Dataset) -> xr.Dataset:
+    """Unlike Zarr's, a file's own chunks are often the whole array, or a single date."""
+    if not any(array.size and array.ndim for array in data.data_vars.values()):
         return data
-    # Unlike Zarr's, a file's own chunks are often the whole array, or a single date.
+    if layout.is_ragged(data):
+        return data.chunk({layout.ROW: chunk_cells(data.sizes[layout.ROW], 1)})
     dim, sizes = layout.observation_dim(data), dict(data.sizes)
-    room = units_per_chunk(math.prod(sizes.values()) // max(sizes[dim], 1), max(sizes[dim], 1), 1)
+    room = units_per_chunk(math.prod(sizes.values()) // sizes[dim], sizes[dim], 1)
     for name in reversed([name for name in sizes if name != dim]):
-        sizes[name] = max(min(sizes[name], room * (2**16 if name == layout.ROW else 1)), 1)
+        sizes[name] = max(min(sizes[name], room), 1)
         room //= sizes[name]
     return data.chunk(sizes)
 
 
 def _as_ingested(data: xr.Dataset) -> xr.Dataset:
-    """With the names and the order that Zarr cannot keep."""
+    """With the names, the order and the dates that a store cannot keep as they are."""
     if VARIABLE_ORDER not in data.attrs:
         return data
     order = json.loads(data.attrs.pop(VARIABLE_ORDER))
     data = data.rename({name: unquote(str(name)) for name in data.variables if "%" in str(name)})
+    for name, variable in data.variables.items():
+        if dtype := variable.attrs.pop(COUNTED_DATES, None):
+            dated = xr.Variable(variable.dims, variable.data.view(dtype), variable.attrs)
+            data = data.assign({name: dated})
     return data[[*order, *data.coords]]
 
 
@@ -91,9 +120,15 @@ def in_place(data: xr.Dataset, options: TableOptions, applied: dict[str, Any]) -
         data = arranged(data, options.unit, options.time)
     except DistbreakError:
         return None
-    axis = data[layout.observation_dim(data)].values
+    dim = layout.observation_dim(data)
+    axis = data[dim].values
     if axis.dtype.kind not in "Mmfiu" or pd.isna(axis).any() or (axis[1:] <= axis[:-1]).any():
         return None
+    if any(
+        x.ndim > 1 and len(x.chunksizes.get(dim, ())) > _MOST_CHUNKS_IN_UNIT for x in data.values()
+    ):
+        slow = f"Each unit is spread over many chunks along {dim!r}: `distbreak ingest` is faster."
+        data = layout.with_notes(data, [slow])
     if options.columns is None or options.columns == applied.get("columns"):
         return data
     found = [find_name(name, data.variables) for name in options.columns]
@@ -112,7 +147,8 @@ def with_own_keys(options: TableOptions, data: xr.Dataset) -> TableOptions:
         dim = others[-1] if others and find_name(dim, unit) else dim
     own = unit_columns(data, dim)
     regrouped = unit is not None and {find_name(name, own) for name in unit} != set(own)
-    if time is None and not regrouped and dim in data.coords and COUNTED not in data[dim].attrs:
+    labelled = COUNTED not in data[dim].attrs and (dim in data.coords or bool(own))
+    if time is None and not regrouped and labelled:
         time = dim
     period = data[time].attrs.get("period") if time in data.variables else None
     period = options.period or (period if period in ("Q", "M") else None)
@@ -140,15 +176,13 @@ def as_rows(data: xr.Dataset) -> Iterator[pa.Table]:
 
 
 def _row_variables(data: xr.Dataset) -> dict[Any, xr.Variable]:
+    """All variables and dimensions, but for the labels that a reader would make up again."""
+    gridded = any(array.ndim > 1 for array in data.values())  # or else a dimension numbers rows
+    names = [*data.dims, *data.variables] if gridded else [*data.variables]
     variables = {
         name: data[name].variable.to_base_variable()
-        for name in (*data.dims, *data.variables)
-        if name != layout.ROW or not layout.is_ragged(data)
-    }
-    variables = {
-        name: variable
-        for name, variable in variables.items()
-        if not {COUNTED, "key_columns"} & set(variable.attrs)
+        for name in names
+        if not {COUNTED, "key_columns"} & set(data[name].attrs)
     }
     if not layout.is_ragged(data):
         return variables

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
+from difflib import get_close_matches
 from urllib.parse import unquote
 
 import pyarrow as pa
@@ -20,6 +21,7 @@ _SUFFIXES = re.compile(
     r"|gz|bz2|xz|zst|lz4|zip))+$",
     re.IGNORECASE,
 )
+_TIME_NAMES = ("date", "time", "year", "quarter", "month")
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -45,6 +47,8 @@ class Batches:
     def prepare(self, table: pa.Table, file: str | None) -> pa.Table:
         place = name_of(file) if file else "The table"
         table = self._named(table, place)
+        if not table.num_columns:
+            raise DistbreakError(f"{place} has no columns. Check what it holds.")
         if file:
             table = self._with_unit(self._with_partitions(table, file), file)
         if self.options.layout == "dates-in-columns":
@@ -104,10 +108,11 @@ class Batches:
         labels = [n for n in table.column_names if n not in self.keys]
         if not pattern and (not self.several or _resembles(absent[0], labels)):
             return table
-        label = _SUFFIXES.sub("", name_of(file))
+        whole = name_of(file.partition("::")[0])  # of the member, where the URL names an archive
+        label = _SUFFIXES.sub("", whole)
         if pattern:
-            if not (found := re.search(pattern, label) or re.search(pattern, name_of(file))):
-                raise DistbreakError(f"unit_pattern={pattern!r} does not fit {name_of(file)!r}.")
+            if not (found := re.search(pattern, label) or re.search(pattern, whole)):
+                raise DistbreakError(f"unit_pattern={pattern!r} does not fit {whole!r}.")
             label = found[1] or ""
         self.reading.notes.say(f"Each file's name gives its {absent[0]!r}.")
         return table.append_column(absent[0], pa.repeat(label, len(table)))
@@ -119,7 +124,7 @@ class Batches:
             return [str(find_name(name, names)) for name in self.options.columns]
         for name in names:
             cells = [str(cell or "") for cell in table[name][:20].to_pylist()]
-            if cell_kind(max(cells, key=len, default="")) == "date":
+            if folded(name) in _TIME_NAMES or cell_kind(max(cells, key=len, default="")) == "date":
                 raise DistbreakError(
                     f"Column {name!r} holds dates, not a unit's values. Name it with `time`, or "
                     "pick the units with `columns`."
@@ -144,9 +149,7 @@ class Batches:
 
 
 def _resembles(name: str, names: list[str]) -> bool:
-    from difflib import get_close_matches
-
-    return bool(get_close_matches(folded(name), map(folded, names), cutoff=0.8))  # type: ignore[call-overload]
+    return bool(get_close_matches(folded(name), list(map(folded, names)), cutoff=0.8))
 
 
 def _is_empty(column: pa.ChunkedArray) -> bool:

@@ -39,6 +39,10 @@ class Builder:
         self, source: Source, options: TableOptions, known: Mapping[str, Kind] | None = None
     ):
         """`known` holds the types that columns must have if they occur."""
+        if options.time is None and (options.combine or options.period):
+            raise DistbreakError(
+                "`combine` and `period` need dates. Name their column with `time`."
+            )
         self.source, self.options, self.reading = source, options, Reading(options)
         self.types = {
             folded(name): kind for name, kind in {**(known or {}), **options.types}.items()
@@ -55,6 +59,7 @@ class Builder:
         self.filter = self._filter()
         self._used_units = np.zeros(len(self.units.rows), bool)
         self._used_places = np.zeros(len(self.timeline.axis) if self.timeline else 1, bool)
+        self._place_of_rank = self.timeline.place_of_rank if self.timeline else np.zeros(1, int)
         self._lengths: list[np.ndarray] = []
 
     @property
@@ -144,7 +149,7 @@ class Builder:
             unit = self.units.numbers(arrays, rows)
             place = np.zeros(rows, np.int32)
             if self.timeline:
-                place = self.timeline.places(arrays[self.timeline.name])
+                place = self.timeline.ranks(arrays[self.timeline.name])
             values = {n: self.columns[n].convert(arrays.get(n), rows, notes) for n in needed}
             keep = (unit >= 0) & (place >= 0)
             if self.filter and keep.any():
@@ -156,7 +161,7 @@ class Builder:
             batch = batch if keep.all() else batch.filter(keep)
             if len(batch):
                 self._used_units[batch.column(UNIT).to_numpy()] = True
-                self._used_places[batch.column(PLACE).to_numpy()] = True
+                self._used_places[self._place_of_rank[batch.column(PLACE).to_numpy()]] = True
                 yield batch
 
     def _passing(
@@ -169,7 +174,7 @@ class Builder:
             elif name in self.units.keys:
                 given[name] = self.units.keys[name][unit]
             elif self.timeline:
-                given[name] = self.timeline.axis[place]
+                given[name] = self.timeline.axis[self._place_of_rank[place]]
         return np.broadcast_to(np.abs(test.evaluate(given)) > 0, unit.shape)
 
     def rows(self, in_memory: bool, same_may_repeat: bool = False) -> Iterator[pa.Table]:
@@ -189,7 +194,7 @@ class Builder:
         unit_numbers = np.cumsum(self._used_units, dtype=np.int32) - np.int32(1)
         place_numbers = np.cumsum(self._used_places, dtype=np.int32) - np.int32(1)
         for table in tables:
-            table, repeats = sorting.in_order(table, len(place_numbers))
+            table, repeats = sorting.in_order(table, self._place_of_rank)
             if self.timeline and repeats.any():
                 table = self._without_repeats(table, repeats, same_may_repeat)
             unit = unit_numbers[table.column(UNIT).to_numpy()]

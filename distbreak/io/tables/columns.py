@@ -112,7 +112,7 @@ class Column:
         axis = timeline.axis if self._types else np.empty(0, "datetime64[ns]")
         missing = np.array(["NaT"], axis.dtype) if self.kind == "date" else np.array([np.nan])
         empty = column.null_count == len(column)
-        places = np.full(len(column), -1) if empty else timeline.places(column)
+        places = np.full(len(column), -1) if empty else timeline.ranks(column)
         return pa.array(np.concatenate([axis, missing])[places])
 
     def _without_markers(self, values: np.ndarray, notes: Notes) -> np.ndarray:

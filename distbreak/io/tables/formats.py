@@ -63,19 +63,17 @@ def read_file(file: str, reading: Reading) -> Iterator[pa.Table]:
 
 
 def declared(tables: Iterable[pa.Table], reading: Reading) -> Iterator[pa.Table]:
-    """The tables of a typed format, with categories as their values."""
+    """The tables of a typed format. Categories become their values, except those of the unit."""
     for table in tables:
-        columns = [_decoded(column) for column in table.columns]
-        names = table.column_names
-        text = [name for name, column in zip(names, columns, strict=True) if is_text(column)]
-        reading.declared_text.update(map(folded, text))
-        yield pa.table(columns, names=names)
-
-
-def _decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    if pa.types.is_dictionary(column.type):
-        return column.cast(column.type.value_type)
-    return as_text(column) if pa.types.is_string_view(column.type) else column
+        columns = []
+        for name, column in zip(table.column_names, table.columns, strict=True):
+            kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+            if pa.types.is_string_view(kind):
+                column, kind = as_text(column), pa.string()
+            if kind in (pa.string(), pa.large_string()):
+                reading.declared_text.add(folded(name))
+            columns.append(column if reading.is_the_unit(name) else column.cast(kind))
+        yield pa.table(columns, names=table.column_names)
 
 
 def _unpacked(stream: Any, file: str, stack: ExitStack) -> tuple[IO[bytes], bytes]:
@@ -123,11 +121,18 @@ def _read_arrow(stream: IO[bytes], head: bytes, reading: Reading) -> Iterator[pa
     if head.startswith(b"PAR1"):
         from pyarrow.parquet import ParquetFile
 
-        parquet = ParquetFile(stream, pre_buffer=False, buffer_size=2**20)
-        schema = parquet.schema_arrow
-        names = [
-            name for name in schema.names if reading.needs(name.replace(_UNNAMED_INDEX, "index"))
-        ]
+        described = ParquetFile(stream)
+        schema = described.schema_arrow
+        names = [n for n in schema.names if reading.needs(n.replace(_UNNAMED_INDEX, "index"))]
+        # With its dictionary, a unit's name is looked up once a batch and not once a row.
+        coded = [n for n in names if reading.is_the_unit(n) and is_text(schema.field(n))]
+        parquet = ParquetFile(
+            stream,
+            metadata=described.metadata,
+            read_dictionary=coded,
+            pre_buffer=False,
+            buffer_size=2**20,
+        )
         batches = parquet.iter_batches(batch_rows(len(names)), columns=names or None)
     else:
         feather = pa.ipc.open_file(stream)
@@ -141,15 +146,15 @@ def _read_arrow(stream: IO[bytes], head: bytes, reading: Reading) -> Iterator[pa
             for name, column in zip(batch.schema.names, batch.columns, strict=True)
             for dtype in [types.get(name) or ""]
         ]
-        table = pa.table(columns, names=batch.schema.names)
-        if _UNNAMED_INDEX in table.column_names:  # row numbers say nothing, but dates do
-            numbered = pa.types.is_integer(table[_UNNAMED_INDEX].type)
-            table = (
-                table.drop_columns(_UNNAMED_INDEX)
-                if numbered
-                else table.rename_columns({_UNNAMED_INDEX: "index"})
-            )
-        yield table
+        yield _with_named_index(pa.table(columns, names=batch.schema.names))
+
+
+def _with_named_index(table: pa.Table) -> pa.Table:
+    if _UNNAMED_INDEX not in table.column_names:
+        return table
+    if pa.types.is_integer(table[_UNNAMED_INDEX].type):  # row numbers say nothing, but dates do
+        return table.drop_columns(_UNNAMED_INDEX)
+    return table.rename_columns({_UNNAMED_INDEX: "index"})
 
 
 def _from_ordinals(column: pa.Array, dtype: str) -> pa.Array:

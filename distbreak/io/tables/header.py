@@ -67,22 +67,35 @@ def find_header(
         raise DistbreakError(f"{file} has no row that begins on line {options.header} (`header`).")
     else:
         at = lines.index(options.header) if options.header else None
-    start = 0 if at is None else at + 1
-    if any(row.fitting for row in rows[start:]):
-        while not rows[start].fitting and (rows[start].foreign or rows[start].is_rule):
-            start += 1
-    if at is None and (first := next((n for n, r in enumerate(rows) if r.fitting), 0)) > start:
-        start = first if all(row.filled < 2 for row in rows[start:first]) else start
+    start = _first_data_row(rows, at)
     skipped = [row for n, row in enumerate(rows[:start]) if n != at and row.filled]
     example = next((cell for row in skipped for cell in row.cells if cell), None)
     notes.count("Title rows skipped", len(skipped), file, example)
     names = _names(rows, at, start, options, file)
+    if at is not None and start > at + 1 and not options.names:
+        # Under a header of several rows, pandas and yfinance name the first column by itself.
+        below = rows[start - 1]
+        if below.filled == 1 and folded(below.cells[0]) in names_sought(options):
+            names[0] = below.cells[0]
+    if options.header is None and at is not None and rows[at].fitting == rows[at].filled:
+        notes.say(f"Line {lines[at]} was read as the header. If it holds data, set header=0.")
     if at is None and not options.names:
         notes.say(
             f"No header was found, so the columns are column_1 to column_{len(names)}. "
             "Name them with `names`, or give the header's line with `header`."
         )
     return Header(names, start)
+
+
+def _first_data_row(rows: list[_Row], header: int | None) -> int:
+    """After the rows of units, release dates and the like that may follow a header."""
+    start = 0 if header is None else header + 1
+    if any(row.fitting for row in rows[start:]):
+        while not rows[start].fitting and (rows[start].foreign or rows[start].is_rule):
+            start += 1
+    first = next((n for n, row in enumerate(rows) if row.fitting), 0)
+    titles = header is None and all(row.filled < 2 for row in rows[start:first])
+    return max(first, start) if titles else start
 
 
 def _rate(grid: list[list[str]], options: TableOptions) -> list[_Row]:
@@ -104,28 +117,30 @@ def _rate(grid: list[list[str]], options: TableOptions) -> list[_Row]:
 
 
 def _detect(rows: list[_Row], options: TableOptions) -> int | None:
-    width = Counter(row.filled for row in rows[len(rows) // 2 :]).most_common(1)[0][0]
+    widths = [row.filled for row in rows if row.fitting] or [r.filled for r in rows if r.filled]
+    width = Counter(widths[len(widths) // 2 :]).most_common(1)[0][0]
     full = [n for n, row in enumerate(rows) if row.filled and 2 * row.filled >= width]
-    sought = set() if options.names else names_sought(options)
-
-    def merit(n: int) -> tuple[int, int, bool]:
-        cells = {folded(cell) for cell in rows[n].cells if cell}
-        return len(sought & cells), len(cells), bool(rows[n].foreign)
-
-    if merit(best := max(full, key=merit))[0]:
-        return best
     clean = [bool(row.fitting and not row.foreign) for row in rows]
     body = next((n for n in range(len(rows)) if all(clean[n : n + _DATA_RUN])), len(rows))
+    sought = set() if options.names else names_sought(options)
+    words = {n: {folded(cell) for cell in rows[n].cells if cell} for n in full}
+
+    def merit(n: int) -> tuple[int, bool]:
+        spans = len(rows[n].cells) >= width  # a title seldom has a cell for each column
+        return len(words[n]) + spans, bool(rows[n].foreign)
+
+    named = [
+        n
+        for n in full
+        if sought & words[n] and len(words[n]) >= min(width, 2) and (n <= body or not clean[n])
+    ]
+    if named:
+        return max(named, key=lambda n: (len(sought & words[n]), merit(n)))
     if not any(row.fitting for row in rows):  # all is text, so nothing sets a header apart
         return None if options.names else max(full[:10], key=lambda n: rows[n].filled)
-    candidates = [
-        n for n in full if n <= body and _could_be_header(rows[n], wide=options.layout != "long")
-    ]
-    if not candidates:
-        return None
-    best = max(candidates, key=merit)
-    # A lone title above a table without a header names no columns.
-    return None if rows[best].filled == 1 and width > 2 else best
+    wide = options.layout != "long"
+    candidates = [n for n in full if n <= body and _could_be_header(rows[n], wide)]
+    return max(candidates, key=merit, default=None)
 
 
 def _could_be_header(row: _Row, wide: bool) -> bool:

@@ -28,7 +28,7 @@ _MOST_NOTES = 50
 
 def ingest_with(path: Any, target: paths.PathLike, append: bool, given: Mapping[str, Any]) -> None:
     if append:
-        _check_appendable(target)
+        store.check_appendable(target, "table")
     with ExitStack() as stack:
         if append:  # the lock is held from the reading of the old rows on
             update = stack.enter_context(store.updating(target, "table"))
@@ -44,13 +44,6 @@ def ingest_with(path: Any, target: paths.PathLike, append: bool, given: Mapping[
         update.settings.update(settings)
         with dask.config.set(scheduler="threads", num_workers=_WRITERS):
             update.write(_storable(data))
-
-
-def _check_appendable(target: paths.PathLike) -> None:
-    if not store.is_store(target):
-        raise DistbreakError(f"There is no store at {target} to append to. Ingest without append.")
-    if (kind := store.read_manifest(target).kind) != "table":
-        raise DistbreakError(f"{target} holds a {kind}, so a table needs another store.")
 
 
 def _kinds(data: xr.Dataset) -> dict[str, Kind]:
@@ -126,5 +119,10 @@ def _storable(data: xr.Dataset) -> xr.Dataset:
         unsafe = r'[%/\\:*?"<>|#\x00-\x1f]|^[._]|[. ]$|\.(?=json$)'
         return re.sub(unsafe, lambda found: f"%{ord(found[0]):02X}", str(name))
 
+    for name, variable in data.variables.items():
+        if variable.dtype == "datetime64[us]":  # too early or late for what a store decodes
+            counted = xr.Variable(variable.dims, variable.data.view("int64"), variable.attrs)
+            counted.attrs[arrays.COUNTED_DATES] = str(variable.dtype)
+            data = data.assign({name: counted})
     data = data.assign_attrs({arrays.VARIABLE_ORDER: json.dumps(list(data.data_vars))})
     return data.rename({name: escaped(name) for name in data.variables if escaped(name) != name})

@@ -24,8 +24,9 @@ class Labels:
     def see(self, column: pa.Array) -> None:
         if pa.types.is_nested(column.type) or pa.types.is_binary(column.type):
             raise DistbreakError(f"Column {self.name!r} holds {column.type}, which label nothing.")
-        values, codes = distinct(_hashable(column))
-        self._parts.append((values, np.bincount(codes)))
+        values, codes = _coded(column)
+        counts = np.bincount(codes, minlength=len(values))
+        self._parts.append((values.filter(counts > 0), counts[counts > 0]))
         if sum(len(counts) for _, counts in self._parts) > 3 * len(self._parts[0][1]):
             self.all()
 
@@ -47,16 +48,22 @@ class Labels:
 
     def codes(self, column: pa.Array) -> np.ndarray:
         """The place of each row's label in `all()`."""
-        known, column = self.all()[0], _hashable(column)
-        found = pc.index_in(column if column.type == known.type else as_text(column), known)
-        if found.null_count:
+        known, (values, codes) = self.all()[0], _coded(column)
+        found = pc.index_in(values if values.type == known.type else as_text(values), known)
+        places = found.fill_null(-1).to_numpy()[codes]
+        if places.min() < 0:
             raise DistbreakError("The table changed while it was read. Try again when it is whole.")
-        return np.asarray(found.to_numpy())
+        return np.asarray(places)
 
 
-def _hashable(column: pa.Array) -> pa.Array:
+def _coded(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    """Values, and each row's place among them."""
+    if pa.types.is_dictionary(column.type):
+        if not column.null_count:
+            return column.dictionary, column.indices.to_numpy()
+        column = column.dictionary_decode()
     plain = pa.types.is_null(column.type) or pa.types.is_decimal(column.type)
-    return as_text(column) if plain else column
+    return distinct(as_text(column) if plain else column)
 
 
 class UnitKeys:

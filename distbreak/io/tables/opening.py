@@ -31,6 +31,8 @@ class Files:
     """The files of one table."""
 
     def __init__(self, path: paths.Paths):
+        if isinstance(path, xr.Dataset | xr.DataArray):
+            raise DistbreakError("These data are open already. Pass them to a method as they are.")
         self.files = paths.expand(path)
         named = [path] if isinstance(path, str | os.PathLike) else path
         self.patterns = [paths.absolute(each) for each in named]
@@ -85,7 +87,7 @@ def _readers() -> str:
 
 def open_with(path: Any, options: TableOptions) -> xr.Dataset:
     if isinstance(path, pd.DataFrame | pd.Series):
-        return _chunked(from_frame(path, options))
+        return from_frame(path, options, chunked=True)
     files = Files(path)
     if files.hold_arrays and len(files.files) == 1:
         from distbreak.io.tables import arrays
@@ -94,21 +96,15 @@ def open_with(path: Any, options: TableOptions) -> xr.Dataset:
         # A remote NetCDF file is staged, as each task would otherwise fetch its index anew.
         if not paths.is_url(file) or paths.is_zarr(file):
             data, applied = arrays.open_arrays(file)
-            if (data := arrays.in_place(data, options, applied)) is not None:
-                return layout.with_sources(data, [file])
+            if (ready := arrays.in_place(data, options, applied)) is not None:
+                return layout.with_sources(ready, [file])
     options = files.completed(options)
     key, builder = files.key(options), cache(partial(Builder, files.tables, options))
     if not staging.is_staged(key) and builder().total_rows * builder().row_bytes <= TINY_BYTES:
         (rows,) = builder().rows(in_memory=True)
-        return layout.with_sources(
-            _chunked(to_dataset(rows, builder().index(), options.ragged)), []
-        )
+        return to_dataset(rows, builder().index(), options.ragged)
     folder = staging.staged(key, lambda draft: stage(builder(), draft))
     return open_staged(folder, options.ragged)
-
-
-def _chunked(data: xr.Dataset) -> xr.Dataset:
-    return data.assign({name: array.variable.chunk() for name, array in data.data_vars.items()})
 
 
 def stage(builder: Builder, folder: Path, same_may_repeat: bool = False) -> None:

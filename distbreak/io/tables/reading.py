@@ -21,6 +21,11 @@ class Reading:
     left_out: set[str] = field(default_factory=set)
     guessed_encoding: bool = False
 
+    def is_the_unit(self, column: str) -> bool:
+        """Whether a column of a long table names the unit by itself."""
+        alone = [folded(name) for name in self.options.unit or []] == [folded(column)]
+        return alone and self.options.layout == "long"
+
     def needs(self, column: str) -> bool:
         """Whether a column may matter. It is enough that the filter's text holds its name."""
         options = self.options

@@ -1,6 +1,7 @@
 """Sorted rows, in memory or staged in a folder, as a dense or a ragged Dataset."""
 
 import json
+import uuid
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +13,6 @@ import dask.array
 import numpy as np
 import pyarrow as pa
 import xarray as xr
-from dask.tokenize import tokenize
 
 from distbreak.errors import DistbreakError
 from distbreak.io import layout
@@ -70,18 +70,21 @@ def _read_whole(file: Path) -> dict[str, np.ndarray]:
     return {name: np.array(table[name].to_numpy()) for name in table.column_names}
 
 
-def to_dataset(rows: pa.Table | Path, index: Index, ragged: bool | None) -> xr.Dataset:
+def to_dataset(
+    rows: pa.Table | Path, index: Index, ragged: bool | None, chunked: bool = True
+) -> xr.Dataset:
     """Lazy if `rows` is a file. Each chunk holds whole units."""
     schema = rows.schema if isinstance(rows, pa.Table) else _schema(rows)
     names = schema.names[2:]
     units, width = len(index.lengths), len(index.axis)
     if ragged is None:
-        ragged = units * width > max(_MOST_PADDING * index.lengths.sum(), _SMALL_CELLS)
+        small = units * width * len(names) <= _SMALL_CELLS
+        ragged = not small and units * width > _MOST_PADDING * index.lengths.sum()
     ragged = ragged and bool(index.keys)
     if not ragged and units * width > _MOST_CELLS:
         raise DistbreakError(f"{units:,} units by {width:,} dates are too many. Set ragged=true.")
     coords, unit_dim, dim = _coordinates(index, names)
-    edges = _edges(index, ragged, len(names)) if isinstance(rows, Path) else [0, units]
+    edges = _edges(index, ragged, len(names)) if chunked else [0, units]
     starts = np.concatenate([[0], np.cumsum(index.lengths)])
     parts = [
         Part(int(starts[a]), int(starts[b]), a, None if ragged else (b - a, width))
@@ -90,7 +93,7 @@ def to_dataset(rows: pa.Table | Path, index: Index, ragged: bool | None) -> xr.D
     variables: dict[str, Any] = {}
     reserved = {layout.ROW, layout.ROW_SIZE, layout.POSITION} if ragged else set()
     for place, name in enumerate(names, 2):
-        array = _array(rows, place, schema.field(place).type, parts)
+        array = _array(rows, place, schema.field(place).type, parts, chunked)
         name = unused(name, {*names, *reserved}) if name in reserved else name
         if ragged:
             variables[name] = (layout.ROW, array)
@@ -100,7 +103,8 @@ def to_dataset(rows: pa.Table | Path, index: Index, ragged: bool | None) -> xr.D
         if reserved & set(coords):
             raise DistbreakError(f"A ragged panel needs the name {min(reserved & set(coords))!r}.")
         coords[layout.ROW_SIZE] = (unit_dim, index.lengths, {"sample_dimension": layout.ROW})
-        coords[layout.POSITION] = (layout.ROW, _array(rows, 1, pa.int32(), parts), {"axis": dim})
+        position = _array(rows, 1, pa.int32(), parts, chunked)
+        coords[layout.POSITION] = (layout.ROW, position, {"axis": dim})
     return layout.with_notes(xr.Dataset(variables, coords), index.notes)
 
 
@@ -112,9 +116,11 @@ def _schema(file: Path) -> pa.Schema:
 def _coordinates(index: Index, variables: list[str]) -> tuple[dict[str, Any], str, str]:
     taken = {*variables, *index.keys, index.time}
     dim = index.time or unused("observation", taken)
-    unit_dim = next(iter(index.keys)) if len(index.keys) == 1 else unused("unit", taken)
+    # A dimension named "time" holds observations, so a unit of that name is only a key.
+    keyed = len(index.keys) > 1 or "time" in index.keys
+    unit_dim = unused("unit", taken) if keyed else next(iter(index.keys), "")
     coords: dict[str, Any] = {name: (unit_dim, keys) for name, keys in index.keys.items()}
-    if len(index.keys) > 1:
+    if keyed:
         labels = [", ".join(map(str, key)) for key in zip(*index.keys.values(), strict=True)]
         attrs = {"key_columns": json.dumps(list(index.keys))}
         coords[unit_dim] = (unit_dim, np.array(labels, object), attrs)
@@ -149,16 +155,19 @@ def _edges(index: Index, ragged: bool, variables: int) -> list[int]:
     return [*range(0, units, units_per_chunk(units, len(index.axis), variables)), units]
 
 
-def _array(rows: pa.Table | Path, column: int, kind: pa.DataType, parts: list[Part]) -> Any:
-    if isinstance(rows, pa.Table):
-        return take_part(rows, column, parts[0])
-    name = f"table-{tokenize(str(rows), column, parts[0], len(parts))}"
+def _array(
+    rows: pa.Table | Path, column: int, kind: pa.DataType, parts: list[Part], chunked: bool
+) -> Any:
+    if isinstance(rows, Path):
+        chunks: list[Any] = [(partial(read_part, str(rows), column, part),) for part in parts]
+    else:
+        chunks = [take_part(rows, column, part) for part in parts]
+    if not chunked:
+        return chunks[0]
+    name = f"table-{uuid.uuid4().hex}"
     shapes = [part.shape or (part.stop - part.start,) for part in parts]
     rest = shapes[0][1:]
-    graph = {
-        (name, number, *(0 for _ in rest)): (partial(read_part, str(rows), column, part),)
-        for number, part in enumerate(parts)
-    }
-    chunks = (tuple(shape[0] for shape in shapes), *((size,) for size in rest))
-    meta = np.empty((0,) * len(chunks), pa.array([], kind).to_numpy(zero_copy_only=False).dtype)
-    return dask.array.Array(graph, name, chunks, meta=meta)
+    graph = {(name, number, *(0 for _ in rest)): chunk for number, chunk in enumerate(chunks)}
+    sizes = (tuple(shape[0] for shape in shapes), *((size,) for size in rest))
+    meta = np.empty((0,) * len(sizes), pa.array([], kind).to_numpy(zero_copy_only=False).dtype)
+    return dask.array.Array(graph, name, sizes, meta=meta)

@@ -2,7 +2,7 @@
 
 Rows are dealt into buckets of neighbouring units, on disk if there are several, and then each
 bucket is sorted by itself. So the time grows in proportion to the rows. In each table here, the
-first column is the unit's number and the second the place on the axis.
+first column is the unit's number. The second is the date's rank, and once sorted its place.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -57,14 +57,19 @@ def dealt(tables: Iterable[pa.RecordBatch], bucket_of_unit: np.ndarray) -> Itera
                 yield pa.Table.from_batches([reader.get_batch(part) for part in parts])
 
 
-def in_order(table: pa.Table, places: int) -> tuple[pa.Table, np.ndarray]:
-    """The rows by unit and place, ties in their first order; and which repeat the row before."""
-    unit = table.column(UNIT).to_numpy()
-    key = (unit - unit.min()).astype(np.int64) * places + table.column(PLACE).to_numpy()
+def in_order(table: pa.Table, place_of_rank: np.ndarray) -> tuple[pa.Table, np.ndarray]:
+    """The rows by unit and rank, with places for ranks; and which repeat the row before.
+
+    Ties keep their first order.
+    """
+    unit, rank = (table.column(at).to_numpy() for at in (UNIT, PLACE))
+    key = (unit - unit.min()).astype(np.int64) * len(place_of_rank) + rank
     if (key[1:] < key[:-1]).any():
-        order = _stable_order(key)
-        table, key = table.combine_chunks().take(order), key[order]
-    return table, np.concatenate([[False], key[1:] == key[:-1]])
+        table = table.combine_chunks().take(_stable_order(key))
+        unit, rank = (table.column(at).to_numpy() for at in (UNIT, PLACE))
+    place = place_of_rank[rank]
+    repeats = np.concatenate([[False], (place[1:] == place[:-1]) & (unit[1:] == unit[:-1])])
+    return table.set_column(PLACE, "", pa.array(place)), repeats
 
 
 def _stable_order(key: np.ndarray) -> np.ndarray:

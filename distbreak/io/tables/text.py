@@ -148,16 +148,19 @@ def _sniff(sample: list[str], reading: Reading) -> str:
     def merit(delimiter: str) -> float:
         rows = [cells for _, cells in _records(lines, delimiter, 1, "", strict=False)]
         width = Counter(map(len, rows[len(rows) // 2 :])).most_common(1)[0][0]
-        if width < 2:
-            return 0
         regular = [row for row in rows if len(row) == width]
+        padded = delimiter in _PADDED_CELL
+        if width < 2 or (padded and 2 * len(regular) <= len(rows)):
+            return 0
+        if padded and 2 * sum(row[0].endswith((",", ";")) for row in regular) > len(regular):
+            return 0
         values = sum(len(c.strip()) for row in rows for c in row if cell_kind(c) != "text")
         return (
             len(regular) / len(rows)
             + values / len(whole)
             + any(folded(cell) in sought for row in rows for cell in row)
             + all(cell_kind(cell) in ("text", "") for cell in regular[0]) / 2
-            - (delimiter in _PADDED_CELL) / 4
+            - padded / 4
         )
 
     present = [delimiter for delimiter in _DELIMITERS if delimiter in whole]

@@ -26,11 +26,13 @@ class Timeline:
         self.axis: np.ndarray = np.empty(0)
         """The distinct dates or numbers, in order."""
         self.period: str | None = None
-        self._places = np.empty(0, np.int32)
+        self.place_of_rank = np.empty(0, np.int32)
+        """Dates that `period` puts in one place keep their ranks, to tell the first and last."""
+        self._ranks = np.empty(0, np.int32)
 
-    def places(self, column: pa.Array) -> np.ndarray:
-        """Each row's place on the axis, or -1."""
-        return np.asarray(self._places[self.labels.codes(column)])
+    def ranks(self, column: pa.Array) -> np.ndarray:
+        """The rank of each row's date, or -1."""
+        return np.asarray(self._ranks[self.labels.codes(column)])
 
     def settle(self, options: TableOptions, notes: Notes, kind: str | None, lost: str) -> None:
         """Interpret the labels seen. `lost` says what becomes of a row without a date."""
@@ -48,8 +50,11 @@ class Timeline:
             (self.axis % 1).any() or (abs(self.axis) > 2**53).any()
         ):
             self.axis = self.axis.astype(np.int64)
-        self._places = np.full(len(labels), -1, np.int32)
-        self._places[reader.kept] = places
+        exact = values if reader.exact is None else reader.exact
+        _, first, ranks = np.unique(exact[reader.kept], return_index=True, return_inverse=True)
+        self.place_of_rank = places[first].astype(np.int32)
+        self._ranks = np.full(len(labels), -1, np.int32)
+        self._ranks[reader.kept] = ranks
 
 
 class _Reader:
@@ -67,6 +72,8 @@ class _Reader:
         self.labels = trimmed(labels) if is_text(labels) else labels
         self.kept = np.ones(len(labels), bool)
         self.period: str | None = None
+        self.exact: np.ndarray | None = None
+        """The dates before they were put in periods."""
 
     def read(self, as_numbers: bool) -> np.ndarray:
         kind = self.labels.type
@@ -106,9 +113,8 @@ class _Reader:
             words = matches(text, r"\D*")  # such as "Total"
             if 2 * self.counts[words & self.kept].sum() < self.counts[self.kept].sum():
                 self._drop(words, self.lost, show=True)
-            if matches(text, r"-?[1-8]?\d{1,18}")[
-                self.kept
-            ].all():  # floats would round nanoseconds
+            whole = matches(text, r"-?[1-8]?\d{1,18}")  # floats would round nanoseconds
+            if whole[self.kept].all():
                 numbers = pc.if_else(self.kept, text, "0").cast(pa.int64()).to_numpy()
             elif (numbers := self._decimals(text)) is None:
                 return None
@@ -136,18 +142,19 @@ class _Reader:
         return Dates.of_days(np.datetime64(origin, "us") + micros.astype("timedelta64[us]"))
 
     def _compact(self, numbers: np.ndarray) -> Dates | None:
-        """20200131 and 202001, if all labels are such."""
+        """20200131 and 202001, if most labels are such. Years may stand among them."""
         kept = numbers[self.kept]
-        if not len(kept) or (kept % 1).any():
+        scale = np.select([kept >= 10**7, kept >= 10**5], [10_000, 100], 1)
+        years = kept // scale
+        if (kept % 1).any() or (years < 1700).any() or (years > 2200).any() or (scale == 1).all():
             return None
-        for scale, spell in ((10_000, "{}".format), (100, lambda n: f"{n // 100}-{n % 100}")):
-            if kept.min() // scale >= 1700 and kept.max() // scale <= 2200:
-                found = dates.read_dates([spell(int(number)) for number in numbers])
-                valid = found.periods[self.kept] != ""
-                if valid.all():
-                    found.notes.append(f"numbers such as {int(kept[0])} were read as dates.")
-                    return found
-        return None
+        digits = [str(int(number)) for number in numbers]
+        found = dates.read_dates([f"{d[:4]}-{d[4:]}" if len(d) == 6 else d for d in digits])
+        if 2 * np.isin(found.periods[self.kept], ["M", "D"]).sum() < (scale > 1).sum():
+            return None
+        self._require_read(found, 'set its type to "number" with `types`')
+        found.notes.append(f"numbers such as {int(kept.max())} were read as dates.")
+        return found
 
     def _spelled(self) -> Dates:
         text = pc.if_else(self.kept, trimmed(self.labels), None)
@@ -158,14 +165,17 @@ class _Reader:
             with suppress(pa.ArrowInvalid):
                 found = Dates.of_days(text.cast(pa.timestamp("us")).to_numpy(zero_copy_only=False))
         found = found or dates.read_dates(text.fill_null("").to_pylist(), self.options.date_order)
-        if (unread := self.kept & (found.periods == "")).any():
-            cure = 'give its pattern, as in date_format="%b-%y"'
-            raise DistbreakError(
-                f"{text[unread.argmax()].as_py()!r} is not a date that can be read (rows like it: "
-                f"{self.counts[unread].sum():,}). Correct it, list it in `missing` to drop those "
-                f"rows, or {'check `date_format`' if pattern else cure}."
-            )
+        example = 'give its pattern, as in date_format="%b-%y"'
+        self._require_read(found, "check `date_format`" if pattern else example)
         return found
+
+    def _require_read(self, found: Dates, cure: str) -> None:
+        if (unread := self.kept & (found.periods == "")).any():
+            raise DistbreakError(
+                f"{self.labels[unread.argmax()].as_py()!r} is not a date that can be read (rows "
+                f"like it: {self.counts[unread].sum():,}). Correct it, list it in `missing` to "
+                f"drop those rows, or {cure}."
+            )
 
     def _in_periods(self, found: Dates) -> np.ndarray:
         for note in found.notes:
@@ -186,6 +196,7 @@ class _Reader:
                 f"the dates are {PERIOD_NAMES[present[0]]}, which cannot be split into "
                 f"{PERIOD_NAMES[period]}. Leave out `period`."
             )
+        self.exact = found.values if self.exact is None else self.exact
         if period == "Y":
             return found.values.astype("datetime64[Y]").view(np.int64) + 1970
         self.period = None if period == "D" else period
@@ -207,6 +218,7 @@ class _Reader:
             raise DistbreakError(
                 f"the numbers cannot be read as {PERIOD_NAMES[period]}. Leave out `period`."
             )
+        self.exact = numbers
         slack = 0 if period == "Y" else 0.05  # 1969.08 stands for February
         count = np.floor((numbers - 1970) * (12 // MONTHS_IN[period]) + slack).astype(np.int64)
         months = (count * MONTHS_IN[period]).astype("datetime64[M]")
