@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 import xarray as xr
+from dask.local import get_sync
 
 from distbreak.errors import listing
 from distbreak.io.functions import is_missing
@@ -133,4 +134,6 @@ def _sample(variable: xr.Variable) -> np.ndarray:
     array = variable.data
     count = int(np.clip(SAMPLE_VALUES // math.prod(array.chunksize), 1, 8))
     places = {tuple(n * (2 * k + 1) // (2 * count) for n in array.numblocks) for k in range(count)}
-    return np.concatenate([np.ravel(array.blocks[place].compute()) for place in sorted(places)])
+    keys = [(array.name, *place) for place in sorted(places)]
+    chunks = get_sync(dict(array.dask.cull(set(keys))), keys)  # compute() would list every chunk
+    return np.concatenate([np.ravel(chunk) for chunk in chunks])

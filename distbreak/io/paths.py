@@ -33,8 +33,11 @@ def absolute(path: PathLike) -> str:
 
 
 def name_of(path: str) -> str:
-    """The last part of a path or URL."""
-    return posixpath.basename(path.partition("?")[0]) if is_url(path) else Path(path).name
+    """The last part of a path or URL; of "zip://a.csv::all.zip", the member's."""
+    if not is_url(path):
+        return Path(path).name
+    link = next(link for link in path.split("::") if "://" in link)
+    return posixpath.basename(link.partition("?")[0])
 
 
 def filesystem(path: PathLike) -> "tuple[AbstractFileSystem, str]":

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 from zarr.abc.store import Store
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
@@ -45,8 +46,9 @@ class Manifest:
 def zarr_store(path: str, read_only: bool = True) -> Store:
     if not is_url(path):
         return LocalStore(path, read_only=read_only)
-    filesystem(path)  # refuses a protocol that is not installed
-    return FsspecStore.from_url(path, {"use_listings_cache": False}, read_only=read_only)
+    # Left to itself, Zarr opens a second session, never closes it, and so warns at exit.
+    system, inner = filesystem(path)
+    return FsspecStore(AsyncFileSystemWrapper(system, asynchronous=True), read_only, inner)
 
 
 class WholePart(WrapperStore[Store]):

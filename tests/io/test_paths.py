@@ -3,7 +3,7 @@ import json
 import pytest
 
 from distbreak import DistbreakError
-from distbreak.io.paths import expand, filesystem, is_url, stamp
+from distbreak.io.paths import expand, filesystem, is_url, name_of, stamp
 
 
 @pytest.fixture(params=["disk", "s3"])
@@ -47,6 +47,11 @@ def test_local_names_become_absolute(tmp_path, monkeypatch):
     (tmp_path / "a[1].csv").touch()
     assert expand("a[1].csv") == expand(f"file://{tmp_path}/*") == [str(tmp_path / "a[1].csv")]
     assert [is_url(p) for p in ("s3://a/b", "zip://a::s3://b", "C://a", "a/b")] == [1, 1, 0, 0]
+
+
+def test_the_name_in_a_url_is_that_of_the_data():
+    urls = ["s3://b/a.csv?versionId=1", "zip://a.csv::/x/all.zip", "simplecache::s3://b/a.csv"]
+    assert set(map(name_of, urls)) == {"a.csv"}
 
 
 def test_what_cannot_be_read_is_named(tmp_path):

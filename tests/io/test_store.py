@@ -1,5 +1,6 @@
 import json
 import os
+import pickle
 import shutil
 import signal
 import subprocess
@@ -56,7 +57,7 @@ def test_a_store_is_written_appended_to_and_replaced(store):
     xr.testing.assert_equal(data, xr.concat([prices(), prices("2021-01")], "day"))
     assert (notes_of(data), data["day"].attrs) == (["A note."], {"period": "M"})
     write_store(prices("2022-01"), store)
-    xr.testing.assert_equal(open_store(store), prices("2022-01"))
+    xr.testing.assert_equal(pickle.loads(pickle.dumps(open_store(store))), prices("2022-01"))
     assert_tidy(store)
     with pytest.raises(DistbreakError, match=r"is gone. If the store was replaced"):
         data.compute()
@@ -159,8 +160,7 @@ ingest(files, target, append=append == "append")
     ("store", "mode", "moment"),
     [
         ("disk", "append", ["store", "_commit"]),
-        ("disk", "replace", ["ingesting", "_copy"]),
-        ("s3", "append", ["ingesting", "_copy"]),
+        ("s3", "replace", ["ingesting", "_copy"]),
     ],
     indirect=["store"],
 )

@@ -13,6 +13,7 @@ from pyproj import CRS, Transformer
 
 from distbreak import DistbreakError
 from distbreak.engine.windows import windows
+from distbreak.io.inspection import describe
 from distbreak.io.layout import sources_of
 from distbreak.io.rasters import formats, open_raster, opening
 from distbreak.io.rasters.gdal import GdalSource
@@ -244,6 +245,7 @@ def test_a_city_in_a_world_stack_reads_only_its_own_chunks(tmp_path, monkeypatch
         (tmp_path / f"{year}.tif").hardlink_to(tmp_path / "1992.tif")
     data = open_raster(tmp_path)
     assert data["light"].data.chunksize == (1, 512, 512)
+    assert "in a sample" in describe(data)[-1]
     region = {"y": slice(4300, 4540), "x": slice(24300, 24540)}
     [window] = windows({"light": data["light"].variable}, [region])
     assert len(pickle.dumps(window)) < 30_000
