@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 
 import dask.array
 import numpy as np
@@ -12,7 +11,7 @@ from pyproj import CRS, Geod
 from scipy import ndimage, special
 
 from distbreak.errors import DistbreakError
-from distbreak.simulate.streams import require_counts, stream
+from distbreak.simulate.streams import require_counts, require_number, stream
 
 _PER_DEGREE = 120
 """Pixels, as in DMSP's images."""
@@ -93,9 +92,13 @@ def night_lights(
         Cities along each side of a chunk.
     """
     require_counts(cities=cities, years=years, seed=seed, chunk=chunk)
-    _require_within(radius_km=(radius_km, 2, 200), growth=(growth, 0, 1), lon=(lon, -180, 180))
-    _require_within(inside=(inside, 0, 63), outside=(outside, 0, 63), noise=(noise, 0, 63))
-    _require_within(blur=(blur, 0, 10), bleed=(bleed, 0, 10), lat=(lat, -80, 80))
+    for name, value, low, high in (
+        *(("radius_km", radius_km, 2, 200), ("growth", growth, 0, 1)),
+        *(("inside", inside, 0, 63), ("outside", outside, 0, 63), ("noise", noise, 0, 63)),
+        *(("blur", blur, 0, 10), ("bleed", bleed, 0, 10)),
+        *(("lat", lat, -80, 80), ("lon", lon, -180, 180)),
+    ):
+        require_number(name, value, low, high)
     across = math.ceil(math.sqrt(cities))
     down, height = math.ceil(cities / across), math.ceil(5.5 * radius_km / _PIXEL_KM) + 8
     half = down * height / _PER_DEGREE / 2
@@ -124,12 +127,6 @@ def night_lights(
     )
     data["light"].encoding["grid_mapping"] = "spatial_ref"
     return data if years > 1 else data.isel(time=0, drop=True)
-
-
-def _require_within(**limits: tuple[float, float, float]) -> None:
-    for name, (value, low, high) in limits.items():
-        if isinstance(value, bool) or not isinstance(value, Real) or not low <= value <= high:
-            raise DistbreakError(f"{name} must be a number from {low} to {high}, not {value!r}.")
 
 
 def _radii(amplitudes: np.ndarray, degrees: np.ndarray) -> np.ndarray:

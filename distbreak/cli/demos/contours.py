@@ -7,7 +7,7 @@ from distbreak.methods.shared.wording import counted, percent
 
 
 def compare(data: xr.Dataset, result: xr.Dataset) -> str:
-    degrees = np.hypot(result["lat"] - data["true_lat"], result["lon"] - data["true_lon"])
+    degrees = abs(result["lat"] - data["true_lat"] + 1j * (result["lon"] - data["true_lon"]))
     radius_km = np.sqrt(data["true_area_km2"].max("time") / np.pi)
     found = 111 * degrees.min("center") < radius_km
     nearest = degrees.argmin("center")[found]

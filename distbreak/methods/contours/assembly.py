@@ -72,7 +72,7 @@ def _labelled(fields: dict, names: list[str], raster: Raster, notes: list[str]) 
         for name, v in VARIABLES.items()
     }
     angles = bearings(fields["flag"].shape[-1])
-    coords = {
+    coords: dict = {
         **raster.date_labels.coords,
         "angle": xr.Variable("angle", angles, {"units": "degrees clockwise from north"}),
         "term": np.array(["intercept", *raster.names[1:]], dtype=object),

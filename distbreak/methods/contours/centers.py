@@ -24,8 +24,11 @@ class Centers(NamedTuple):
     lon: np.ndarray
 
 
-def read_centers(centers: Any) -> Centers:
-    """Checked, and each with a name of its own: namesakes and the nameless get their place."""
+def read_centers(centers: Any) -> tuple[Centers, list[str]]:
+    """The centres, and what the reader of their file noticed.
+
+    Each has a name of its own: namesakes and the nameless get their place.
+    """
     table = _as_table(centers)
     if not len(table):
         raise DistbreakError("centers holds no centre. Give at least one name, lat and lon.")
@@ -39,7 +42,8 @@ def read_centers(centers: Any) -> Centers:
     ]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise DistbreakError(f"centers lists {listing(repeated, 3)} twice. Remove the repeats.")
-    return Centers(names, lat, lon)
+    notes = [f"In the centres' file: {note}" for note in table.attrs.get("notes", [])]
+    return Centers(names, lat, lon), notes
 
 
 def place_name(lat: float, lon: float) -> str:

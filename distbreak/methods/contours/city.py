@@ -46,6 +46,11 @@ class City:
         return max(self.site.pixel_km, self.bandwidth_km)
 
     @property
+    def whole_km(self) -> float:
+        """A ray that has pixels this far out is not cut by the raster's edge."""
+        return self.window_km - 2 * self.step_km
+
+    @property
     def pixels(self) -> float:
         """How many the window holds, if it lies on the raster."""
         return math.pi * self.window_km**2 / self.site.pixel_km2
@@ -112,13 +117,14 @@ def estimate(
     core = np.flatnonzero(spokes.distance <= 2 * city.site.pixel_km)
     found = blank(len(by_date), request.angles, len(layers))
     for date, traced in enumerate(by_date):
-        status, flags, radii = _judge(traced, scene.light[date, core], city, request.transform)
+        status, flags, still_lit = _judge(traced, scene.light[date, core], city, request.transform)
         if status == UNCLEAR and np.nanmean(scene.light[date, core]) < np.nanmean(
             scene.light[date]
         ):
             status = DARK
         found["status"][date], found["flag"][date] = status, flags
         if status == OK:
+            radii = _radii(traced, still_lit, city)
             for name, value in _measure(scene, spokes, date, radii).items():
                 found[name][date] = value
     return found
@@ -145,41 +151,42 @@ def blank(dates: int, angles: int, coefficients: int) -> dict[str, np.ndarray]:
 def _judge(
     traced: np.ndarray, core: np.ndarray, city: City, transform: str
 ) -> tuple[int, np.ndarray, np.ndarray]:
-    """A date's status, its rays' flags, and their radii with the lower and upper ends."""
-    radii = traced[[rays.RADIUS, rays.LOWER, rays.UPPER]]
+    """A date's status, its rays' flags, and which rays stay as bright as the city beyond the split.
+
+    Those have found, at most, an edge within it.
+    """
     drops, few = traced[rays.STRENGTH] >= _CLEAR_DROP, traced.shape[1] / 10
-    gap, end = traced[rays.GAP], traced[rays.END]
-    short = end < city.window_km - 2 * city.step_km
-    cut = short | ~np.isnan(gap)
     flags = np.where(drops, CLEAR, NO_DROP)
-    flags[short], flags[~np.isnan(gap)] = EDGE, MISSING
-    core = core[~np.isnan(core)]
+    flags[traced[rays.END] < city.whole_km] = EDGE
+    flags[~np.isnan(traced[rays.GAP])] = MISSING
+    whole, core = flags <= NO_DROP, core[~np.isnan(core)]
     if not len(core):
-        return NO_DATA, flags, radii
+        return NO_DATA, flags, ~drops
     if transform == "log1p" and core.mean() < math.log1p(_DARK_RADIANCE):
-        return DARK, flags, radii
-    if not drops.any():
-        return (UNCLEAR if core.any() else DARK), flags, radii
+        return DARK, flags, ~drops
+    if np.count_nonzero(drops) < few:
+        return (UNCLEAR if core.any() else DARK), flags, ~drops
     # The city's own levels come from whole rays where there are enough of them.
-    whole = np.count_nonzero(drops & ~cut)
-    levels = np.sort(
-        traced[[rays.INSIDE, rays.OUTSIDE]][:, drops & ~cut if whole >= few else drops]
-    )
+    telling = drops & whole if np.count_nonzero(drops & whole) >= few else drops
+    levels = np.sort(traced[[rays.INSIDE, rays.OUTSIDE]][:, telling])
     inside, outside = levels[:, levels.shape[1] // 2]
-    if core.mean() < outside + (inside - outside) / 3:
-        return DARK, flags, radii
-    # A ray that stays as bright as the city has found, at most, an edge within it.
     still_lit = ~(traced[rays.OUTSIDE] <= (inside + outside) / 2)
-    flags[still_lit & ~cut] = NO_DROP
-    vague = (
-        np.count_nonzero(flags == NO_DROP) > _MOST_WITHOUT_DROP * np.count_nonzero(~cut) + few / 2
-    )
-    if vague or np.count_nonzero(drops) < few:
-        return UNCLEAR, flags, radii
-    passed = gap < radii[0] - city.step_km  # such as a lake within the city
-    stop = np.fmin(np.where(passed, np.nan, gap), np.where(short, end, np.nan))
-    radii = np.where(still_lit & ~np.isnan(stop), stop, radii)
-    return OK, flags, radii.clip(city.site.pixel_km / 100, city.window_km)
+    flags[still_lit & whole] = NO_DROP
+    if core.mean() < outside + (inside - outside) / 3:
+        return DARK, flags, still_lit
+    allowed = _MOST_WITHOUT_DROP * np.count_nonzero(whole) + few / 2
+    return (OK if np.count_nonzero(flags == NO_DROP) <= allowed else UNCLEAR), flags, still_lit
+
+
+def _radii(traced: np.ndarray, still_lit: np.ndarray, city: City) -> np.ndarray:
+    """The radii and the band's edges. Where the city's light runs on, they stop with the data."""
+    radii = traced[[rays.RADIUS, rays.LOWER, rays.UPPER]]
+    gap, end = traced[rays.GAP], traced[rays.END]
+    gap = np.where(gap < radii[0] - city.step_km, np.nan, gap)  # a lake within the city
+    end = np.where(end < city.whole_km, end, np.nan)
+    stop = np.fmin(gap, end)
+    stopped = (still_lit & ~np.isnan(stop)) | (radii[0] > end)  # or grazing the raster's edge
+    return np.where(stopped, stop, radii).clip(city.site.pixel_km / 100, city.window_km)
 
 
 def _measure(scene: Scene, spokes: Spokes, date: int, radii: np.ndarray) -> dict:
@@ -191,16 +198,17 @@ def _measure(scene: Scene, spokes: Spokes, date: int, radii: np.ndarray) -> dict
     present = ~np.isnan(scene.light[date])
     found |= _second_step(scene, date, beyond, present)
     ordered = np.sort(scene.light[date][present])
-    enclosed = np.count_nonzero(present & (beyond <= 0))
-    rule = ordered[math.ceil(_RULE_QUANTILE * (len(ordered) - 1))]
+    enclosed = int(np.count_nonzero(present & (beyond <= 0)))
+    rule = ordered[int(_RULE_QUANTILE * (len(ordered) - 1))]
+    # Nothing lies above a saturated quantile, and the rule then takes the saturated pixels.
+    above_rule = np.count_nonzero(ordered > rule) or np.count_nonzero(ordered == rule)
     inside, transform = found["brightness_inside"], scene.request.transform
     below = np.searchsorted(ordered, inside, "right") / len(ordered)
     return found | {
         "cutoff": restored(inside, transform),
         "cutoff_quantile": np.nan if np.isnan(inside) else below,
         "equal_area_cutoff": restored(ordered[-max(enclosed, 1)], transform),
-        "quantile_area_km2": (len(ordered) - ordered.searchsorted(rule))
-        * scene.city.site.pixel_km2,
+        "quantile_area_km2": above_rule * scene.city.site.pixel_km2,
     }
 
 

@@ -102,7 +102,10 @@ def export(result: xr.Dataset, folder: Path) -> None:
 
     cities, dates = stacked(result)
     table = units(result)
-    write_vectors(cities, table.assign(date=dates * cities.sizes["center"]), Path(folder))
+    properties = table.drop(columns=result.attrs["dim"], errors="ignore")
+    if dates != [""]:  # as text, which every format and GIS reads alike
+        properties.insert(1, "date", dates * cities.sizes["center"])
+    write_vectors(cities, properties, Path(folder))
     write_mask(cities, dates, Path(folder) / "mask.tif")
     areas = [
         "center",

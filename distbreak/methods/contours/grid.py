@@ -70,7 +70,7 @@ class Grid:
             x = x - turn * np.floor((x - middle) / turn + 0.5)
         return (y - self.y0) / self.dy, (x - self.x0) / self.dx
 
-    def to_degrees(self, rows: Any, columns: Any) -> tuple[np.ndarray, np.ndarray]:
+    def to_degrees(self, rows: Any, columns: Any) -> tuple[Any, Any]:
         """Longitudes and latitudes of places on the grid."""
         x, y = np.broadcast_arrays(self.x0 + self.dx * columns, self.y0 + self.dy * rows)
         return _projection(self.crs)[0].transform(x, y, direction="INVERSE")

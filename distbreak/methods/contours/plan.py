@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -41,8 +42,8 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
         lon, lat = grid.to_degrees(grid.height // 2, grid.width // 2)
         _check_sizes(grid.site(lat, lon), options)
         size = raster.bytes_for(tiles[0].frame)
-        return Plan(1, len(tiles), size, lambda: _run(raster, options, None, []), _CURE)
-    centers = read_centers(options.centers)
+        return Plan(1, len(tiles), size, partial(_run, raster, options, None, [], []), _CURE)
+    centers, notes = read_centers(options.centers)
     on = grid.holds(centers.lon, centers.lat)
     if not on.any() or (options.off_raster == "refuse" and not on.all()):
         raise refusal_for(centers, grid)
@@ -53,7 +54,7 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
     frame = grid.frame(finest, city.window_km)
     tasks = len(sites) * len(raster.date_blocks(frame))
     size = raster.bytes_for(frame)
-    return Plan(len(on), tasks, size, lambda: _run(raster, options, centers, sites), _CURE)
+    return Plan(len(on), tasks, size, partial(_run, raster, options, centers, sites, notes), _CURE)
 
 
 def _check_sizes(site: Site, options: Options) -> None:
@@ -74,9 +75,10 @@ def _city(site: Site, window_km: float, options: Options) -> City:
 
 
 def _run(
-    raster: Raster, options: Options, centers: Centers | None, sites: list[Site]
+    raster: Raster, options: Options, centers: Centers | None, sites: list[Site], notes: list[str]
 ) -> xr.Dataset:
-    transform, notes = _transform(raster, options, sites)
+    transform, choice = _transform(raster, options, sites)
+    notes = [*notes, *choice]
     if centers is None:
         sites, sketches, more = discovery.discover(raster, transform, options.max_centers)
         centers = _found_centers(sites)

@@ -1,5 +1,6 @@
 """A Dataset seen as dated images on one grid, and functions mapped over windows of them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
@@ -151,7 +152,7 @@ def _decoded(variable: xr.Variable) -> Any:
     """rioxarray opens a file as it is stored, and leaves nodata and scale to the attributes."""
     values, attrs = variable.data, variable.attrs
     for key in ("_FillValue", "missing_value", "nodata"):
-        if isinstance(blank := attrs.get(key), Real) and not np.isnan(blank):
+        if isinstance(blank := attrs.get(key), Real) and not math.isnan(blank):
             blank = values.dtype.type(blank) if values.dtype.kind == "f" else blank
             values = np.where(values == blank, np.nan, values)
     scale, offset = attrs.get("scale_factor", 1), attrs.get("add_offset", 0)

@@ -82,9 +82,9 @@ def _in_order(pixels: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.nda
         starts[bucket + 1] += starts[bucket]
     ordered, distance = np.empty(size, np.uint32), np.empty(size)
     for i in range(size):
-        bucket = np.uint32(np.uint32(along[i] * scale + 1) - 1)
-        ordered[starts[bucket]], distance[starts[bucket]] = pixels[i], along[i]
-        starts[bucket] += 1
+        own = np.uint32(np.uint32(along[i] * scale + 1) - 1)
+        ordered[starts[own]], distance[starts[own]] = pixels[i], along[i]
+        starts[own] += 1
     for i in range(1, size):
         if distance[i - 1] > distance[i]:
             pixel, key, place = ordered[i], distance[i], i

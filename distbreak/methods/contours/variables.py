@@ -36,7 +36,7 @@ VARIABLES = {
     "cutoff": Variable(_DATED, "the paper's implied cut-off: `brightness_inside` in input units"),
     "cutoff_quantile": Variable(_DATED, "share of the window's pixels at or below `cutoff`"),
     "equal_area_cutoff": Variable(_DATED, "the level that selects as many pixels as the boundary"),
-    "quantile_area_km2": Variable(_DATED, "area at or above the window's 95% quantile of light"),
+    "quantile_area_km2": Variable(_DATED, "area above the window's 95% quantile of light"),
     "quantile_area_ratio": Variable(_DATED, "`area_km2` divided by `quantile_area_km2`"),
     "max_radius_km": Variable(_CITY, "radius of the window, the same for all dates"),
     "bandwidth_km": Variable(_CITY, "standard deviation of the weights across a ray"),

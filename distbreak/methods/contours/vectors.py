@@ -21,12 +21,7 @@ _ROWS_AT_ONCE = 1000
 
 def write_vectors(cities: xr.Dataset, table: pd.DataFrame, folder: Path) -> None:
     """`table` has a row for each of the cities and dates, in that order."""
-    table = table.drop(
-        columns=[name for name in [cities.attrs["dim"]] if name in table and name != "date"]
-    )
     table = table.rename(columns={"center": "name"})
-    if not cities.attrs["dim"]:
-        del table["date"]
     package = folder / "contours.gpkg"
     package.unlink(missing_ok=True)
     shown = table[table["status"] == "ok"].drop(columns="status")

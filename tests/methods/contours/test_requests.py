@@ -24,21 +24,28 @@ FILES = {
 def test_centres_from_a_file(form, tmp_path):
     text, encoding = FILES[form]
     (tmp_path / "cities.csv").write_bytes(text.encode(encoding))
-    names, lat, lon = read_centers(str(tmp_path / "cities.csv"))
+    (names, lat, lon), _ = read_centers(str(tmp_path / "cities.csv"))
     assert (names, lat.tolist(), lon.tolist()) == (["Pátra"], [38.25], [21.5])
+
+
+def test_a_guess_at_the_files_code_page_is_told(tmp_path):
+    (tmp_path / "cities.csv").write_bytes("name,lat,lon\nPátra,40,20\n".encode("cp1252"))
+    result = db.contours(TOWN, centers=tmp_path / "cities.csv", angles=8)
+    assert result["center"].item() == "Pátra"
+    assert "In the centres' file" in db.summary(result)
 
 
 def test_namesakes_and_the_nameless_are_named_by_their_place():
     table = pd.DataFrame(
         {"name": ["A", "A", None, "B"], "lat": [1, -2, 3, 4], "lon": [5, 6, 353, 8]}
     )
-    assert read_centers(table).names == [
+    assert read_centers(table)[0].names == [
         "A (1.000N 5.000E)",
         "A (2.000S 6.000E)",
         "3.000N 7.000W",
         "B",
     ]
-    assert read_centers({"lat": 1, "lon": 2}).names == ["1.000N 2.000E"]
+    assert read_centers({"lat": 1, "lon": 2})[0].names == ["1.000N 2.000E"]
 
 
 @pytest.mark.parametrize(

@@ -64,6 +64,12 @@ def test_cut_offs_and_the_quantile_rule():
     assert selected == pytest.approx(result["area_km2"].item(), rel=0.02)
 
 
+@pytest.mark.parametrize("size", [5, 15], ids=["the quantile is unlit", "it is saturated"])
+def test_ties_leave_the_quantile_rule_with_the_lit_pixels(size):
+    result = db.contours(plain.town(size=size, noise=0), **SETTINGS)
+    assert result["quantile_area_ratio"].item() == pytest.approx(1, abs=0.1)
+
+
 def test_cut_offs_are_in_the_inputs_units():
     result = db.contours(plain.town(noise=0), **SETTINGS | {"transform": "log1p"})
     assert result["brightness_inside"].item() == pytest.approx(np.log(51))
