@@ -186,8 +186,9 @@ def test_code_pages(tmp_path):
     assert "Windows-1252, which gives 'Zürich'" in notes(opened(tmp_path, PRICES.encode("cp1252")))
     russian = "city,x\nМосква,1\n".encode("cp1251")  # noqa: RUF001
     assert opened(tmp_path, russian, encoding="cp1251")["city"].item() == "Москва"
-    with pytest.raises(db.DistbreakError, match="Name its code page with `encoding`"):
-        opened(tmp_path, russian)
+    for foreign in (russian, "city,x\nサギ,1\n".encode("cp932")):
+        with pytest.raises(db.DistbreakError, match="Name its code page with `encoding`"):
+            opened(tmp_path, foreign)
 
 
 @pytest.mark.parametrize(

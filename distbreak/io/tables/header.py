@@ -79,7 +79,7 @@ def find_header(
             names[0] = below.cells[0]
     if options.header is None and at is not None and rows[at].fitting == rows[at].filled:
         notes.say(f"Line {lines[at]} was read as the header. If it holds data, set header=0.")
-    if at is None and not options.names:
+    if at is None and options.header is None and not options.names:
         notes.say(
             f"No header was found, so the columns are column_1 to column_{len(names)}. "
             "Name them with `names`, or give the header's line with `header`."

@@ -42,6 +42,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _UNDECODED = re.compile("[\udc80-\udcff]")
+_NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|[\udc81\udc83\udc8d\udc8f\udc90\udc9d]")
+"""A long run of bytes beyond ASCII, or one that Western text does not use."""
 _WINDOWS_1252 = {
     0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)
 }
@@ -111,7 +113,7 @@ class _Decoded:
     def _legacy(self, text: str) -> str:
         if not (first := _UNDECODED.search(text)):
             return text
-        foreign = re.search(f"{_UNDECODED.pattern}{{3}}", text)  # no Western word has such a run
+        foreign = _NOT_WESTERN.search(text)
         text, at = text.translate(_WINDOWS_1252), (foreign or first).start()
         word = re.split(r'[,;"\t\n]', text[max(at - 20, 0) : at])[-1]
         word += re.split(r'[,;"\t\n]', text[at : at + 20])[0]
