@@ -14,7 +14,7 @@ from distbreak.methods.shared.linalg import cholesky, solve
 _TERMS = 5
 _STAGES = ((3, 3), (2, 2), (1, 0))
 """The order of each stage's polynomial, and the coefficient that it aims at."""
-_FEWEST_VALUES = 10
+_FEWEST_VALUES = 10.0
 """Where x has mass points, early windows hold this many distinct values on each side."""
 _MASS_POINTS = 0.2
 _JUST_BEYOND = 1 + 2**-26
@@ -73,7 +73,7 @@ def _bandwidth(
     n, split = len(x), count_below(x, threshold, 0.0)
     widest = max(threshold - x[0], x[-1] - threshold)
     tenth_below = x[count_below(rank, rank[split], -_FEWEST_VALUES)]
-    tenth_above = x[min(count_below(rank, rank[split], _FEWEST_VALUES - 1.0), n - 1)]
+    tenth_above = x[min(count_below(rank, rank[split], _FEWEST_VALUES - 1), n - 1)]
     enough = _JUST_BEYOND * max(threshold - tenth_below, tenth_above - threshold)
     distinct = min(rank[split] / split, (rank[-1] + 1 - rank[split]) / (n - split))
     least = enough if 1 - distinct >= _MASS_POINTS else 0.0

@@ -77,7 +77,7 @@ def _result(found: Fields, request: Request, options: Options) -> xr.Dataset:
         fields["profile_p_value"] = tail(fields["profile_statistic"], freedom, sign)
         coords["candidate"] = np.arange(request.candidates)
     if options.regressors:
-        coords["regressor"] = np.array(options.regressors, object)
+        coords["term"] = np.array(options.regressors, object)
     fields["status"] = status_names(found["status"], STATUSES)
     fields["caution"] = status_names(found["caution"], CAUTIONS)
     fields["n_effective"] = found["n_below"] + found["n_above"]
