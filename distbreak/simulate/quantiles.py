@@ -1,14 +1,13 @@
 """Quantile regressions with a change point, after Lee, Liao, Seo and Shin (2018)."""
 
 from functools import partial
-from math import isfinite
 
 import numpy as np
 import xarray as xr
 from scipy.special import expit, ndtri
 
 from distbreak.errors import DistbreakError
-from distbreak.simulate.streams import lazy_panel, require_counts
+from distbreak.simulate.streams import lazy_panel, require_counts, require_number
 
 _QUARTILE = float(ndtri(0.75))
 _CONTROLS = ("unemployment", "log_income", "single_unit", "vacant", "renter", "public_transport")
@@ -33,8 +32,8 @@ def sparse_quantiles(
     require_counts(regressors=regressors)
     if regressors < 2:
         raise DistbreakError("regressors counts the constant, so it must be 2 or more.")
-    _require_number("change", change)
-    _require_number("threshold", threshold, 0, 1)
+    require_number("change", change)
+    require_number("threshold", threshold, 0, 1)
     names = ["y", "q", *(f"x{number}" for number in range(2, regressors + 1))]
     draw = partial(_draw_sparse, length, regressors - 1, change, threshold)
     data = lazy_panel(
@@ -70,9 +69,9 @@ def city_tracts(
     its lower quartile shifts by `change`, its median by half of that, and its upper quartile not
     at all.
     """
-    _require_number("change", change, high=0)
-    _require_number("threshold", threshold, 0, 100)
-    _require_number("trend", trend)
+    require_number("change", change, high=0)
+    require_number("threshold", threshold, 0, 100)
+    require_number("trend", trend)
     names = ["white_change", "minority_share", *_CONTROLS]
     draw = partial(_draw_city, length, change, threshold, trend)
     data = lazy_panel(draw, names, units=units, length=length, seed=seed, chunk=chunk, dim="tract")
@@ -106,9 +105,3 @@ def _draw_city(
     rank = rng.normal(size=length)
     shift = change * (_QUARTILE - rank) / (2 * _QUARTILE)
     return [level + 4 * rank + (share > threshold) * shift, share, *controls]
-
-
-def _require_number(name: str, value: float, low: float = -np.inf, high: float = np.inf) -> None:
-    number = isinstance(value, int | float) and not isinstance(value, bool)
-    if not (number and isfinite(value) and low <= value <= high):
-        raise DistbreakError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}.")

@@ -43,11 +43,11 @@ def breaks(result: xr.Dataset) -> pd.DataFrame:
 def coefficients(result: xr.Dataset) -> pd.DataFrame:
     """One row for each unit, quantile and term that some estimate uses."""
     names = [f"{part}_{kind}" for kind in COEFFICIENTS for part in ("beta", "delta")]
-    dims = [*unit_dims(result), "quantile", "regressor"]
+    dims = [*unit_dims(result), "quantile", "term"]
     values = {name: result[name].transpose(*dims).values for name in names}
     used = np.any([np.nan_to_num(each) != 0 for each in values.values()], axis=0)
     places = {dim: xr.Variable("row", at) for dim, at in zip(dims, np.nonzero(used), strict=True)}
-    labels = [*label_columns(result), "quantile", "regressor"]
+    labels = [*label_columns(result), "quantile", "term"]
     rows = result[names].isel(places)
     return pd.DataFrame({name: column(rows[name]) for name in (*labels, *names)})
 
@@ -71,7 +71,7 @@ def sentences(result: xr.Dataset) -> list[str]:
     return [
         *found,
         f"Quantile regressions of {result.attrs['outcome']} on "
-        f"{counted(result.sizes['regressor'], 'term')} were fitted at "
+        f"{counted(result.sizes['term'], 'term')} were fitted at "
         f"{'up to ' * (estimated > 1)}{counted(points, 'threshold')}, and kept "
         f"{f'{low} to ' * int(low < high)}{counted(high, 'coefficient')}.",
     ]
@@ -87,7 +87,7 @@ def _one_unit(table: pd.DataFrame, result: xr.Dataset, running: str, alpha: floa
                 f"{_place(fit['threshold'], fit)} ({percent(1 - alpha)} interval "
                 f"{_place(fit['threshold_lower'], fit)} to {_place(fit['threshold_upper'], fit)}), "
                 f"by {number(fit['jump'])}{where}, through "
-                f"{listing(result['regressor'].values[delta != 0], 4)}."
+                f"{listing(result['term'].values[delta != 0], 4)}."
             )
     if unchanged := [f"{q:g}" for q in table["quantile"][table["finding"] != CHANGE_POINT]]:
         *others, last = unchanged

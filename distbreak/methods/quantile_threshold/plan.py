@@ -59,7 +59,7 @@ def _result(found: Arrays, panel: Panel, model: Model, options: Options) -> xr.D
     fields |= _betas_and_deltas(found, model)
     coords = {
         "quantile": options.quantiles,
-        "regressor": np.array(model.dictionary.names, dtype=object),
+        "term": np.array(model.dictionary.names, dtype=object),
     }
     notes = cautions(found, model, options.quantiles)
     result = assemble(VARIABLES, fields, panel.units, coords=coords, notes=notes)

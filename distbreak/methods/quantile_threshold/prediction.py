@@ -68,11 +68,11 @@ class Fitted:
         self.inputs: list[str] = json.loads(result.attrs["inputs"])[1:]
         self.quantiles = np.ravel(result["quantile"].values)
         self._dictionary = Dictionary.of(self.inputs, options_of(result))
-        if np.ravel(result["regressor"].values).tolist() != self._dictionary.names:
-            raise DistbreakError("Predictions need all of a result's regressors, in their order.")
+        if np.ravel(result["term"].values).tolist() != self._dictionary.names:
+            raise DistbreakError("Predictions need all of a result's terms, in their order.")
         self._thresholds = self._by_unit("threshold", "quantile")
-        self._betas = self._by_unit(f"beta_{estimator}", "quantile", "regressor")
-        self._deltas = self._by_unit(f"delta_{estimator}", "quantile", "regressor")
+        self._betas = self._by_unit(f"beta_{estimator}", "quantile", "term")
+        self._deltas = self._by_unit(f"delta_{estimator}", "quantile", "term")
         self._means = self._by_unit("input_mean", "input")
         self._knots = self._by_unit("knots", "knot")
 

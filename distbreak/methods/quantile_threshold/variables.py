@@ -5,7 +5,7 @@ from distbreak.methods.shared.results import STATUS, UNIT, Variable
 CHANGE_POINT, NO_CHANGE_POINT = "change point", "no change point"
 
 _FIT = (UNIT, "quantile")
-_TERMS = (*_FIT, "regressor")
+_TERMS = (*_FIT, "term")
 
 VARIABLES = {
     "status": STATUS,

@@ -73,7 +73,7 @@ def test_refusals(firms):
         ((result, frame.drop(columns="firm")), "a model for each 'firm'"),
         ((result, frame.assign(firm="z")), "no model for firm 'z'"),
         ((result, frame.assign(x1="text")), "not numbers"),
-        ((result.isel(regressor=[0, 1]), frame), "all of a result's regressors"),
+        ((result.isel(term=[0, 1]), frame), "all of a result's terms"),
     ]:
         with pytest.raises(db.DistbreakError, match=message):
             db.predict(*arguments)

@@ -61,7 +61,7 @@ def test_debt_and_growth_pipeline(shared_data, tmp_path):
 
 def test_simulated_tracts_pipeline(tmp_path):
     found = db.run(PIPELINES / "simulated_tracts.toml", output=tmp_path, workers=0)
-    assert found["tipping"].sizes["regressor"] == 812
+    assert found["tipping"].sizes["term"] == 812
     for result in found.values():
         np.testing.assert_allclose(result["threshold"][0], [5.65, 5.65, np.nan], atol=0.11)
 

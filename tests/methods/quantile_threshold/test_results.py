@@ -21,7 +21,7 @@ def fit(frame, **options):
 
 
 def selected(result, name):
-    return result["regressor"].values[result[name].values.ravel() != 0].tolist()
+    return result["term"].values[result[name].values.ravel() != 0].tolist()
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +44,7 @@ def test_finds_the_threshold_and_the_terms_with_more_regressors_than_observation
     assert result["threshold_lower"].item() <= 0.5 <= result["threshold_upper"].item() < 0.55
     assert selected(result, "beta") == ["intercept", "x0"]
     assert selected(result, "delta") == ["intercept", "x1"]
-    one = result.sel(regressor=["intercept", "x1"])
+    one = result.sel(term=["intercept", "x1"])
     assert (abs(one["delta_refit"] - 3) < 3 * one["delta_std_error"]).all()
     assert result["delta_std_error"].count() == 2
     assert db.breaks(result)["size"].item() == pytest.approx(3, abs=0.6)
@@ -138,7 +138,7 @@ def test_units_of_measurement_change_nothing_else(seed, shift, scale, stretch):
     after = fit(moved.sample(frac=1, random_state=0), quantiles=0.4)
     for name in ("threshold", "threshold_lower", "threshold_upper"):
         np.testing.assert_allclose(1e200 * after[name], 7 + before[name], rtol=1e-5)
-    after["beta"].loc[{"regressor": "intercept"}] -= shift
+    after["beta"].loc[{"term": "intercept"}] -= shift
     factor = np.array([1, 1, stretch, 1, 1]) / scale
     for name in ("beta", "delta", "delta_prediction", "delta_std_error"):
         np.testing.assert_allclose(after[name] * factor, before[name], atol=1e-6)
@@ -166,7 +166,7 @@ def test_a_regressor_with_a_large_mean():
     assert "'x0' cannot be selected" in db.summary(fit(far, **options))
     for cure in ({"partial_out": True}, {"center": True}, {"unpenalized": "x0"}):
         result = fit(far, **options, **cure)
-        assert result["beta"].sel(regressor="x0").item() == pytest.approx(200, rel=0.1)
+        assert result["beta"].sel(term="x0").item() == pytest.approx(200, rel=0.1)
         assert "cannot be selected" not in db.summary(result)
 
 
@@ -213,7 +213,7 @@ def test_dictionaries_have_the_sizes_of_the_papers_table(squares, interactions, 
     options = {"squares": squares, "interactions": interactions, "spline_knots": 15}
     data = db.simulate.city_tracts(length=100)
     result = db.quantile_threshold(data, **TRACTS, regressors=CONTROLS, grid=[9.0], **options)
-    assert result.sizes["regressor"] + 1 == columns
+    assert result.sizes["term"] + 1 == columns
 
 
 def test_products_and_squares_are_found_by_name():
@@ -222,7 +222,7 @@ def test_products_and_squares_are_found_by_name():
     result = fit(frame, squares=True, interactions=2).isel(quantile=0)
     assert selected(result, "beta") == ["intercept", "x0", "x1:x2^2"]
     assert selected(result, "delta") == ["x0:x3"]
-    assert result["delta"].sel(regressor="x0:x3") == pytest.approx(3, abs=0.1)
+    assert result["delta"].sel(term="x0:x3") == pytest.approx(3, abs=0.1)
 
 
 def test_a_smooth_trend_is_told_from_a_step_by_free_splines_and_partial_out():
