@@ -46,9 +46,11 @@ def reading_for(paths: Sequence[str], values: Mapping[str, Any]) -> tuple[str, A
     return kind, source, given(READERS[kind], values)
 
 
-def _describe(data: Any) -> None:
+def _describe(kind: str, source: Any, reading: Mapping[str, Any]) -> None:
+    from distbreak import io
     from distbreak.io.inspection import describe
 
+    data = (io.open_table if kind == "table" else io.open_raster)(source, **reading)
     for line in describe(data):
         echo(line)
 
@@ -62,10 +64,7 @@ def _describe(data: Any) -> None:
 )
 def inspect(paths: tuple[str, ...], **values: Any) -> None:
     """Print what was understood of PATHS: columns or bands, units, dates, missing values, CRS."""
-    from distbreak import io
-
-    kind, source, reading = reading_for(paths, values)
-    _describe((io.open_table if kind == "table" else io.open_raster)(source, **reading))
+    _describe(*reading_for(paths, values))
 
 
 @click.command(
@@ -87,12 +86,10 @@ def inspect(paths: tuple[str, ...], **values: Any) -> None:
 )
 def ingest(paths: tuple[str, ...], output: str, append: bool, **values: Any) -> None:
     """Convert PATHS into a Zarr store chunked for the work. Interrupted, it changes nothing."""
-    from distbreak.io.store import open_store
-
     kind, source, reading = reading_for(paths, values)
     import_module(f"distbreak.io.{kind}s").ingest(source, output, append=append, **reading)
     echo(f"Wrote {output}.")
-    _describe(open_store(output))
+    _describe(kind, output, {})
 
 
 @click.command(

@@ -166,9 +166,16 @@ def _job_queue(options: ClusterOptions) -> Any:
 
 def _submit_now(cluster: Any) -> None:
     """Submit the first job now: scaling in the background would swallow the queue's refusal."""
+
+    async def submit() -> None:
+        await cluster
+        for job in list(cluster.workers.values()):
+            await job  # tries again if it was refused in the background
+
     try:
-        cluster.sync(cluster._correct_state)
+        cluster.sync(submit)
     except (OSError, RuntimeError) as error:
+        cluster._created.clear()  # closing would wait for ever on the job that never started
         said = str(error).rpartition("stderr:")[2].strip()
         raise RunError(f"The job queue did not take a job: {said}. Check [cluster.jobs].") from None
 

@@ -1,9 +1,11 @@
 """The rows of a ragged panel, in chunks that hold whole units."""
 
+import json
 from typing import Any
 
 import dask.array
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from distbreak.errors import DistbreakError
@@ -13,12 +15,35 @@ from distbreak.io.layout import POSITION, ROW, ROW_SIZE, observation_dim
 def row_lengths(data: xr.Dataset) -> np.ndarray:
     """Each unit's number of rows, if `sel` or `isel` has not parted the units from their rows."""
     lengths = np.asarray(data[ROW_SIZE].values, dtype=np.int64)
-    if lengths.ndim != 1 or lengths.sum() != data.sizes[ROW]:
+    if lengths.ndim != 1 or lengths.sum() != data.sizes[ROW] or _disturbed(data):
         raise DistbreakError(
-            "The rows of this ragged panel no longer match its units, as after `sel` or `isel`. "
-            "Select with the option `where` of open_table, or open it with ragged=False."
+            "The rows of this ragged panel no longer match its units or dates, as after `sel` or "
+            "`sortby`. Select with the option `where` of open_table, or open it with ragged=False."
         )
     return lengths
+
+
+def sealed(data: xr.Dataset) -> xr.Dataset:
+    """Note the order of units and dates, which xarray would change without moving the rows."""
+    marks = json.dumps(_orders(data))
+    return data.assign_coords({ROW_SIZE: data[ROW_SIZE].assign_attrs(order=marks).variable})
+
+
+def _orders(data: xr.Dataset) -> list[list[int]]:
+    """For the units and the dates: how many, a hash of the set, and a hash of the sequence."""
+    found = []
+    for dim in (data[ROW_SIZE].dims[0], observation_dim(data)):
+        hashes = pd.util.hash_array(np.ravel(data[dim].values))
+        places = np.arange(1, 2 * len(hashes), 2, dtype=np.uint64)
+        found.append([len(hashes), int(hashes.sum()), int((hashes * places).sum())])
+    return found
+
+
+def _disturbed(data: xr.Dataset) -> bool:
+    """Labels may be renamed, but not dropped or put in another order."""
+    noted = json.loads(data[ROW_SIZE].attrs.get("order", "[]"))
+    pairs = zip(noted, _orders(data), strict=False)
+    return any(was[0] != now[0] or (was[1] == now[1] and was[2] != now[2]) for was, now in pairs)
 
 
 class Rows:

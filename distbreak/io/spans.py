@@ -13,7 +13,7 @@ import xarray as xr
 from distbreak.errors import DistbreakError
 from distbreak.io import layout
 from distbreak.io.dates import period_end, read_span
-from distbreak.io.ragged import Rows
+from distbreak.io.ragged import Rows, sealed
 from distbreak.io.tables.rows import COUNTED
 
 _LENGTH = re.compile(r"(\d{1,6}) ?([a-z]+?)s?")
@@ -161,7 +161,7 @@ def _ragged_between(data: xr.Dataset, dim: str, start: int, stop: int) -> xr.Dat
     changed[layout.POSITION] = position.copy(data=position.data - start)
     changed[layout.ROW_SIZE] = data[layout.ROW_SIZE].variable.copy(data=lengths)
     cut = data.drop_vars(list(changed)).isel({dim: slice(start, stop)}).assign(changed)
-    return cut.set_coords([name for name in changed if name in data.coords])
+    return sealed(cut.set_coords([name for name in changed if name in data.coords]))
 
 
 def _count(unit: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -84,7 +84,7 @@ def _unit_text(keys: list[str], label: tuple[Any, ...]) -> str:
     texts = [
         json.dumps(str(part), ensure_ascii=False) if "," in str(part) else part for part in label
     ]
-    return ", ".join(f"{key} {text}" for key, text in zip(keys, texts, strict=True))
+    return ", ".join(f"{key}={text}" for key, text in zip(keys, texts, strict=True))
 
 
 def _places(locations: pd.Series) -> np.ndarray:

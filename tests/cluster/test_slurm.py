@@ -139,6 +139,9 @@ def test_sigterm_cancels_the_jobs(slurm, scan, tmp_path):
 
 def test_a_job_that_the_queue_refuses_is_reported(slurm, scan):
     client = start(*scan, "--set", "cluster.jobs.queue=nowhere")
-    _, errors = client.communicate(timeout=60)
+    try:
+        _, errors = client.communicate(timeout=100)
+    finally:
+        client.kill()
     assert (client.returncode, "invalid partition" in errors.lower()) == (1, True), errors
     assert "Traceback" not in errors

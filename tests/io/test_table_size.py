@@ -54,8 +54,10 @@ def test_one_long_unit_does_not_set_the_cost_of_all():
     data = db.open_table(pd.DataFrame({"unit": unit, "y": 1.0}), unit="unit")
     assert data["y"].size == 6000
     assert_array_equal(data[layout.ROW_SIZE], lengths)
-    with pytest.raises(db.DistbreakError, match="no longer match its units"):
-        db.derive(data.isel(unit=[1]), {"z": "lag(y)"})
+    dim, backwards = layout.observation_dim(data), slice(None, None, -1)
+    for cut in ({"unit": [1]}, {"unit": backwards}, {dim: slice(5, None)}, {dim: backwards}):
+        with pytest.raises(db.DistbreakError, match="no longer match its units"):
+            db.derive(data.isel(cut), {"z": "lag(y)"})
 
 
 def last_y(y):

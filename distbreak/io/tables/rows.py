@@ -17,6 +17,7 @@ import xarray as xr
 from distbreak.errors import DistbreakError
 from distbreak.io import layout
 from distbreak.io.names import unused
+from distbreak.io.ragged import sealed
 from distbreak.io.tables.staged import Part, read_part, take_part
 
 COUNTED = "counts"
@@ -105,7 +106,8 @@ def to_dataset(
         coords[layout.ROW_SIZE] = (unit_dim, index.lengths, {"sample_dimension": layout.ROW})
         position = _array(rows, 1, pa.int32(), parts, chunked)
         coords[layout.POSITION] = (layout.ROW, position, {"axis": dim})
-    return layout.with_notes(xr.Dataset(variables, coords), index.notes)
+    data = layout.with_notes(xr.Dataset(variables, coords), index.notes)
+    return sealed(data) if ragged else data
 
 
 def _schema(file: Path) -> pa.Schema:
