@@ -86,7 +86,7 @@ def _sigmas(data):
 
 
 def _powers(rng, units, length, persistence, place):
-    ours, date = [], int(place * length + 1e-9)
+    ours, date = [], int(np.ceil(place * length - 1e-9))
     for size in SIZES:
         data = series(rng, units, length, persistence, size * (np.arange(1, length + 1) >= date))
         lags = int(persistence > 0)

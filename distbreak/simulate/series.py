@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 import xarray as xr
 
 from distbreak.errors import DistbreakError
-from distbreak.simulate.streams import lazy_panel, require_counts, stream
+from distbreak.simulate.streams import lazy_panel, require_counts, require_number, stream
 
 
 def level_shifts(
@@ -39,9 +38,11 @@ def level_shifts(
         The chance that a value is missing.
     """
     require_counts(units=units, length=length, seed=seed)
-    _require_within(0, 1, share=share, missing=missing, at=0 if at is None else at)
-    _require_within(-1, 1, persistence=persistence)
-    _require_within(-1e100, 1e100, size=size)
+    require_number("share", share, 0, 1)
+    require_number("size", size, -1e100, 1e100)
+    require_number("at", 0 if at is None else at, 0, 1)
+    require_number("persistence", persistence, -1, 1)
+    require_number("missing", missing, 0, 1)
     if length < 2:
         raise DistbreakError("length must be 2 or more, to leave room for a shift.")
     design = _Design(length, share, size, at, persistence, missing, stream(seed).random())
@@ -50,14 +51,6 @@ def level_shifts(
     return panel.assign(
         true_location=("unit", dates), true_size=("unit", np.where(np.isnan(dates), 0.0, size))
     )
-
-
-def _require_within(low: float, high: float, **values: float) -> None:
-    for name, value in values.items():
-        if isinstance(value, bool) or not isinstance(value, Real) or not low <= value <= high:
-            raise DistbreakError(
-                f"{name} must be a number from {low:g} to {high:g}, not {value!r}."
-            )
 
 
 @dataclass(frozen=True)

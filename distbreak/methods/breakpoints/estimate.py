@@ -71,7 +71,7 @@ def _rows(partitions: np.ndarray, counts: np.ndarray) -> np.ndarray:
 def _unforeseen(block: Block, partitions: np.ndarray) -> np.ndarray:
     """For each partition, the share of its residual sum that an AR(1) of the residuals leaves."""
     shares = np.ones(partitions.shape[:2])
-    for breaks in range(shares.shape[1]):
+    for breaks in range(partitions.shape[1]):
         rows = _rows(partitions, np.full(len(block), breaks))
         edges, firsts = regimes.regime_edges(block.offsets, rows)
         sums = np.add.reduceat(regimes.fit_regimes(block.values, edges).sums, firsts[:-1])
