@@ -69,4 +69,4 @@ def cli(capsys):
 @pytest.fixture
 def no_figures(monkeypatch):
     """For tests of other things: drawing takes most of a small run's time."""
-    monkeypatch.setattr("distbreak.report.plots.evidence", lambda result: [])
+    monkeypatch.setattr("distbreak.report.pictures.subjects", lambda result: [])

@@ -9,7 +9,8 @@ import xarray as xr
 import distbreak as db
 from distbreak.io.results import write_result
 from distbreak.methods.shared.reading import label_columns
-from distbreak.report.plots import evidence, picture
+from distbreak.report.pictures import subjects
+from distbreak.report.plots import picture
 
 
 def check_result(result):
@@ -24,5 +25,6 @@ def check_result(result):
     pd.testing.assert_frame_equal(db.breaks(stored), db.breaks(result), check_dtype=False)
     assert db.summary(stored) == db.summary(result) != ""
     assert picture(db.plot(stored), "png", dpi=30).startswith(b"\x89PNG")
-    for _, figure in list(evidence(stored))[:2]:
+    for _, subject in subjects(stored)[:2]:
+        figure = db.plot(subject)
         assert figure.axes[0].get_xlabel() or figure.axes[-1].get_xlabel()

@@ -1,5 +1,6 @@
 """The `distbreak` command. Commands import the numerical stack only once they run."""
 
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -107,4 +108,8 @@ def main() -> None:
     signal.signal(signal.SIGTERM, _terminate)
     for stream in (sys.stdout, sys.stderr):  # cron's locale may not hold a unit's name
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    sys.exit(invoke())
+    # Imports make a million lasting objects, which the collector would go through again and again.
+    gc.set_threshold(100_000)
+    status = invoke()
+    gc.freeze()
+    sys.exit(status)

@@ -104,4 +104,4 @@ class Attempt:
 def _needed_by_workers(pipeline: Pipeline) -> list[str]:
     plans = [f"distbreak.methods.{step.method}.plan" for step in pipeline.steps]
     reader = {"table": ["zarr"], "raster": ["rasterio"], "simulate": []}[pipeline.kind]
-    return [*plans, *reader]
+    return [*plans, *reader, "distbreak.report.plots", "matplotlib.backends.backend_agg"]

@@ -115,13 +115,14 @@ class Computation:
         say("step", f"{step.name}: {step.method} on {size}.", step=step.name, units=plan.units)
         with naming(step), running(context):
             try:
-                self.results[step.name] = execute(step.method, step.options, plan)
+                result = self.results[step.name] = execute(step.method, step.options, plan)
             except ReadError as error:
                 raise RunError(f"{listing(self._inputs.sources, 3)}: {error}") from error
             estimating = time.perf_counter() - start
             said = reuse.explain(context.outcomes, cause)
             say("reuse", f"{step.name}: {said}", step=step.name, **context.outcomes)
-            written = outputs.write_step(step.name, self.results[step.name], self._directory.draft)
+            drawers = context.client if self.cluster["kind"] == "local" else None
+            written = outputs.write_step(step.name, result, self._directory.draft, drawers)
         seconds = {"estimating": estimating, "writing": time.perf_counter() - start - estimating}
         return {
             **written,

@@ -9,6 +9,7 @@ from typing import Any
 
 from distbreak.engine.cluster_options import ClusterOptions
 from distbreak.errors import DistbreakError, suggest
+from distbreak.io import paths
 from distbreak.options import Options, plain
 from distbreak.pipeline.spec import (
     INPUT_KINDS,
@@ -61,7 +62,7 @@ def read_pipeline(file: str | os.PathLike[str]) -> Document:
     """The file's content, with its paths made absolute."""
     document = read_toml(file)
     check_shape(document)
-    change_paths(document, lambda path: absolute(path, Path(file).parent))
+    change_paths(document, lambda path: absolute(path, Path(file).parent.resolve()))
     return document
 
 
@@ -69,12 +70,12 @@ def read_profile(file: str | os.PathLike[str]) -> Document:
     document = read_toml(file)
     if set(document) != {"cluster"} or not isinstance(document["cluster"], dict):
         raise DistbreakError(f"The profile {file} must hold a [cluster] section and nothing else.")
-    change_paths(document, lambda path: absolute(path, Path(file).parent))
+    change_paths(document, lambda path: absolute(path, Path(file).parent.resolve()))
     return dict(document["cluster"])
 
 
 def absolute(path: str, base: Path = Path()) -> str:
-    return path if "://" in path else str((base / Path(path).expanduser()).absolute())
+    return path if "://" in path else paths.absolute(base / Path(path).expanduser())
 
 
 def change_paths(document: Document, change: Callable[[str], str]) -> None:
@@ -115,14 +116,14 @@ def _model(document: Document, table: str) -> type[Options] | None:
 def set_input(document: Document, path: Any) -> None:
     """Read `path` instead, with the same options. Those of a simulated input no longer apply."""
     section = document.get("input", {})
-    paths = _changed(plain(path), absolute)
+    source = _changed(plain(path), absolute)
     if any(kind in section for kind in READERS):
-        section[input_kind(section)] = paths
+        section[input_kind(section)] = source
         return
     from distbreak.io.inspection import kind_of
 
     kept = {} if "simulate" in section else section
-    document["input"] = {kind_of(paths): paths, **kept}
+    document["input"] = {kind_of(source): source, **kept}
 
 
 def set_value(document: Document, key: str, value: Any) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
@@ -11,11 +11,16 @@ from distbreak.io.spreadsheets import write_csv
 from distbreak.methods.shared.reading import options_of, status_counts
 from distbreak.pipeline.directory import RUN_FORMAT, SECTIONS, Record, write_json
 from distbreak.report import findings
+from distbreak.report.pictures import start_drawing
 from distbreak.report.section import section
 
+if TYPE_CHECKING:
+    from distributed import Client
 
-def write_step(name: str, result: xr.Dataset, run_folder: Path) -> Record:
+
+def write_step(name: str, result: xr.Dataset, run_folder: Path, drawers: "Client | None") -> Record:
     """Write a step's folder and its part of the report. Returns what run.json says of it."""
+    pictures = start_drawing(result, drawers)
     folder = run_folder / name
     folder.mkdir()
     units, breaks = findings.units(result), findings.breaks(result)
@@ -33,7 +38,9 @@ def write_step(name: str, result: xr.Dataset, run_folder: Path) -> Record:
     }
     details = {"statistics": _single_numbers(result), "options": options_of(result)}
     write_json(folder / "summary.json", {"distbreak_run_format": RUN_FORMAT, **said, **details})
-    (run_folder / SECTIONS / name).write_text(section(name, result, units, breaks), "utf-8")
+    (run_folder / SECTIONS / name).write_text(
+        section(name, result, units, breaks, pictures()), "utf-8"
+    )
     return said
 
 

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib as mpl
@@ -14,13 +14,13 @@ from distbreak.io.frames import as_dataset
 from distbreak.methods.shared.drawing import PALETTE
 from distbreak.methods.shared.interface import Data
 from distbreak.methods.shared.reading import (
-    featured_units,
     find_unit,
     options_of,
     unit_at,
     unit_name,
 )
 from distbreak.report.findings import part_for
+from distbreak.report.pictures import subjects
 
 _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=PALETTE),
@@ -55,7 +55,7 @@ def plot(result: xr.Dataset, *, unit: Any = None, data: "Data | None" = None) ->
     figures = part_for(result, "figures")
     if unit is not None:
         one = find_unit(result, unit)
-    elif _is_single(result):
+    elif result["featured"].size == 1:
         one = unit_at(result, dict.fromkeys(map(str, result["featured"].dims), 0))
     else:
         return _draw(figures.overview, result)
@@ -66,13 +66,9 @@ def plot(result: xr.Dataset, *, unit: Any = None, data: "Data | None" = None) ->
     return _draw(figures.detail, one, dataset)
 
 
-def evidence(result: xr.Dataset) -> Iterator[tuple[str, Figure]]:
-    """The report's figures with their captions: all units, then the strongest."""
-    figures = part_for(result, "figures")
-    if not _is_single(result) and "ok" in result["status"].values:
-        yield "All units", _draw(figures.overview, result)
-    for one in featured_units(result):
-        yield unit_name(one) or "The fit", _draw(figures.detail, one, None)
+def evidence(result: xr.Dataset) -> list[tuple[str, Figure]]:
+    """The report's figures with their captions."""
+    return [(caption, plot(subject)) for caption, subject in subjects(result)]
 
 
 def picture(figure: Figure, kind: str, dpi: int = 100) -> bytes:
@@ -84,10 +80,6 @@ def picture(figure: Figure, kind: str, dpi: int = 100) -> bytes:
         )
         figure.savefig(buffer, format=kind, dpi=dpi)
     return buffer.getvalue()
-
-
-def _is_single(result: xr.Dataset) -> bool:
-    return result["featured"].size == 1
 
 
 def _draw(draw: Callable[..., None], *arguments: Any) -> Figure:

@@ -12,15 +12,16 @@ from distbreak.report.markup import Table, cell, template
 _SKIPPED_EXAMPLES = 8
 
 
-def section(name: str, result: xr.Dataset, units: pd.DataFrame, breaks: pd.DataFrame) -> str:
+def section(
+    name: str,
+    result: xr.Dataset,
+    units: pd.DataFrame,
+    breaks: pd.DataFrame,
+    pictures: list[tuple[str, bytes]],
+) -> str:
     """One step's evidence, tables and skipped units."""
-    from distbreak.report.plots import evidence, picture
-
     labels = label_columns(result)
-    figures = [
-        (caption, base64.b64encode(picture(figure, "png")).decode())
-        for caption, figure in evidence(result)
-    ]
+    figures = [(caption, base64.b64encode(png).decode()) for caption, png in pictures]
     return template("section.html").render(
         name=name,
         question=methods.METHODS[result.attrs["method"]],

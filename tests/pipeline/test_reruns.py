@@ -225,7 +225,7 @@ def test_input_that_changes_during_the_run_publishes_nothing(scan, tmp_path, mon
         (tmp_path / "panel.zarr/zarr.json").touch()
         return []
 
-    monkeypatch.setattr("distbreak.report.plots.evidence", touch)
+    monkeypatch.setattr("distbreak.report.pictures.subjects", touch)
     with pytest.raises(db.DistbreakError, match=r"panel\.zarr' changed during the run"):
         scan()
     assert not (tmp_path / "out/run.json").exists()

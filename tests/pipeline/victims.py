@@ -7,11 +7,11 @@ import sys
 
 import distbreak as db
 from distbreak.pipeline.directory import RunDirectory
-from distbreak.report import plots
+from distbreak.report import pictures
 
 
 def _without_figures():
-    plots.evidence = lambda result: []
+    pictures.subjects = lambda result: []
 
 
 def run(file, output, ready):

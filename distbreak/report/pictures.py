@@ -1,0 +1,48 @@
+"""The report's pictures. Drawing is most of a small run's time, so idle local workers share it."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from distbreak.methods.shared.reading import featured_units, unit_name
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_MOST_BYTES_SENT = 8 * 2**20
+_PATIENCE_SECONDS = 30
+
+
+def subjects(result: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
+    """What to draw, with captions: all units, then the strongest."""
+    several = result["featured"].size > 1 and "ok" in result["status"].values
+    strongest = [(unit_name(one) or "The fit", one) for one in featured_units(result)]
+    return [("All units", result), *strongest] if several else strongest
+
+
+def start_drawing(
+    result: xr.Dataset, client: "Client | None"
+) -> Callable[[], list[tuple[str, bytes]]]:
+    """Gives a function that collects the captions and PNG files."""
+    wanted = subjects(result)
+    futures = {
+        number: client.submit(_png, subject, pure=False)
+        for number, (_, subject) in enumerate(wanted)
+        if client and subject.nbytes < _MOST_BYTES_SENT
+    }
+
+    def drawn(number: int, subject: xr.Dataset) -> bytes:
+        if number in futures:
+            with suppress(Exception):  # whatever stopped a worker, drawing here mends or shows it
+                return bytes(futures[number].result(timeout=_PATIENCE_SECONDS))
+        return _png(subject)
+
+    return lambda: [(caption, drawn(n, subject)) for n, (caption, subject) in enumerate(wanted)]
+
+
+def _png(subject: xr.Dataset) -> bytes:
+    from distbreak.report.plots import picture, plot
+
+    return picture(plot(subject), "png")
