@@ -4,14 +4,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from numbers import Real
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
 from distbreak.errors import DistbreakError
-from distbreak.simulate.streams import lazy_panel, require_counts, stream
+from distbreak.simulate.streams import lazy_panel, require_counts, require_number, stream
 
 _LAGS = 200
 """Where the moving average is cut: later lags hold a hundred-thousandth of its variance."""
@@ -123,12 +122,6 @@ def _draw_unit(panel: _Panel, rng: np.random.Generator, number: int) -> list[np.
     return [(mean + error)[0], x[0]]
 
 
-def _require_number(name: str, value: object, low: float = -1e100, high: float = 1e100) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
-        wanted = "a number" if high == 1e100 else f"a number from {low} to {high}"
-        raise DistbreakError(f"{name} must be {wanted}, not {value!r}.")
-
-
 def _public(number: int) -> Callable[..., xr.Dataset]:
     def simulate(
         *,
@@ -149,9 +142,9 @@ def _public(number: int) -> Callable[..., xr.Dataset]:
         `true_threshold` hold what was planted. `chunk` is the number of units in a chunk.
         """
         require_counts(units=units, length=length, seed=seed)
-        _require_number("share", share, 0, 1)
-        _require_number("size", 0 if size is None else size)
-        _require_number("threshold", threshold)
+        require_number("share", share, 0, 1)
+        require_number("size", 0 if size is None else size)
+        require_number("threshold", threshold)
         if derivative not in (0, 1):
             raise DistbreakError(f"derivative must be 0 (jumps) or 1 (kinks), not {derivative!r}.")
         planted = max(round(share * units), int(share > 0))
