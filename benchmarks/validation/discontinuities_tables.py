@@ -36,7 +36,7 @@ def study(scale: float) -> Iterator[str]:
         yield "Table 4, coverage of 90% intervals for the size:"
         yield size_coverage(samples)
         yield "Coverage of 90% intervals among detected breaks, with 199 bootstrap draws:"
-        yield coverage_when_detected(samples * 3 // 10)
+        yield coverage_when_detected(samples // 2)
 
 
 def growth(samples: int, slope: float, seed: int) -> xr.Dataset:

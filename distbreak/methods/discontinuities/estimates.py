@@ -64,7 +64,8 @@ class Refit:
     ) -> tuple[float, float]:
         """The places that fit nearly as well as the best, the other breaks held fixed.
 
-        How near is near comes from a wild bootstrap, as in Hansen (2017).
+        How near is near comes from a bootstrap, as in Hansen (2017). Residuals are drawn from the
+        whole sample: those beside a jump chose its place, so a wild bootstrap covers too little.
         """
         sample, candidates, column = self.sample, self.candidates, self.members[place]
         others = np.delete(self.members, place)
@@ -81,9 +82,9 @@ class Refit:
             return gains.max() - gains
 
         fit, draws = rough - self.residual, np.empty(options.bootstrap)
+        noise = self.residual * math.sqrt(len(fit) / self.freedom)
         for draw in range(len(draws)):
-            signs = np.where(rng.random(len(fit)) < 0.5, -1.0, 1.0)
-            draws[draw] = shortfalls(fit + signs * self.residual)[own]
+            draws[draw] = shortfalls(fit + noise[rng.integers(len(fit), size=len(fit))])[own]
         limit = np.quantile(draws, 1 - options.alpha, method="higher")
         near = np.append(np.flatnonzero((shortfalls(rough) <= limit) & (scale > 0)), own)
         return self._widened(part.start + near.min(), part.start + near.max(), options)
