@@ -1,5 +1,6 @@
 """The errors that users meet, and help in wording them."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -10,6 +11,11 @@ class DistbreakError(Exception):
 
 class RunError(DistbreakError):
     """The request was sound, but the work failed under way: a lost cluster, a full disk."""
+
+
+def kind_for(error: OSError) -> type[DistbreakError]:
+    """A full disk is a failure under way; a place that cannot be written is a bad request."""
+    return RunError if error.errno in (errno.ENOSPC, errno.EDQUOT) else DistbreakError
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

@@ -12,7 +12,7 @@ import click
 from distbreak.cli import logs
 from distbreak.cli.data import reader_flags, reading_for
 from distbreak.cli.flags import amendments, assignments, examples, flags_for, given, running_flags
-from distbreak.cli.pipelines import run_and_show, write_new
+from distbreak.cli.pipelines import refuse_overwriting, run_and_show, write_new
 from distbreak.errors import DistbreakError
 from distbreak.pipeline import documents
 from distbreak.pipeline.spec import options_for, validate
@@ -81,9 +81,14 @@ def _run(method: str, taken: set[str], data: tuple[str, ...], **values: Any) -> 
     }
     documents.change_paths(document, documents.absolute)
     pipeline = validate(documents.amend(document, **amendments(values)), method)
-    if values["save"]:
-        write_new(Path(values["save"]), _as_toml(document, Path(values["save"]).absolute().parent))
-    return run_and_show(pipeline, values)
+    if not values["save"]:
+        return run_and_show(pipeline, values)
+    file = Path(values["save"])
+    text = _as_toml(document, file.absolute().parent)
+    refuse_overwriting(file, text)
+    status = run_and_show(pipeline, values)
+    write_new(file, text)  # only a pipeline that works is worth keeping
+    return status
 
 
 def _single_center(values: Mapping[str, Any]) -> dict[str, Any]:

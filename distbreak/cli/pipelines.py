@@ -46,14 +46,16 @@ def run_and_show(pipeline: Pipeline, values: Mapping[str, Any]) -> int:
     return NEW_BREAKS if values["fail_on_new"] and record["changes"]["new"] else 0
 
 
+def refuse_overwriting(path: Path, text: str) -> None:
+    if path.exists() and not (path.is_file() and path.read_bytes() == text.encode()):
+        raise DistbreakError(f"{path} exists already. Choose another name.")
+
+
 def write_new(path: Path, text: str) -> None:
+    refuse_overwriting(path, text)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8") as stream:
-            stream.write(text)
-    except FileExistsError:
-        if not path.is_file() or path.read_bytes() != text.encode():
-            raise DistbreakError(f"{path} exists already. Choose another name.") from None
+        path.write_bytes(text.encode())
     except OSError as error:
         raise DistbreakError(f"Cannot write {path}: {error.strerror}.") from None
 
@@ -100,7 +102,9 @@ def check(file: str, **values: Any) -> None:
             paragraph(f"Note: {note}", fg="yellow")
         if pipeline.cluster.is_local:
             with naming(step):
-                check_fits(plan.bytes_per_task, plan.cure_for_memory)
+                check_fits(
+                    plan.bytes_per_task, plan.cure_for_memory, plan.tasks, pipeline.cluster.workers
+                )
     echo("The pipeline is valid.")
 
 

@@ -28,7 +28,9 @@ _JOB_QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"
 
 
 @contextmanager
-def local_cluster(workers: int | None = None, pool: WorkerPool | None = None) -> Iterator[Client]:
+def local_cluster(
+    workers: int | None = None, pool: WorkerPool | None = None, timeout: float = 600
+) -> Iterator[Client]:
     """Single-threaded worker processes on loopback: one a core, unless told otherwise."""
     workers = workers or CPU_COUNT
     with ExitStack() as stack:
@@ -45,7 +47,7 @@ def local_cluster(workers: int | None = None, pool: WorkerPool | None = None) ->
         stack.callback(pool.close)
         pool.start(cluster.scheduler_address, workers, MEMORY_LIMIT // workers)
         client = stack.enter_context(Client(cluster, set_as_default=False))
-        _wait_for(client, workers, 600, lambda: pool.alive)
+        _wait_for(client, workers, timeout, lambda: pool.alive)
         yield client
 
 
@@ -149,13 +151,11 @@ def _job_queue(options: ClusterOptions) -> Any:
     }
     # Other users can reach the scheduler's port, so without certificates we make throwaway ones.
     jobs.setdefault("security", _security(options) or True)
-    if options.worker_lifetime:
-        stagger = options.worker_lifetime / 20  # so that they do not all retire at once
-        lifetime = [
-            f"--lifetime={options.worker_lifetime - stagger}s",
-            f"--lifetime-stagger={stagger}s",
-        ]
-        jobs["worker_extra_args"] = [*jobs.get("worker_extra_args", []), *lifetime]
+    flags = ["--no-dashboard", f"--dashboard-address={_LOOPBACK_DASHBOARD}"]
+    if lifetime := options.worker_lifetime:
+        stagger = lifetime / 20  # so that they do not all retire at once
+        flags += [f"--lifetime={lifetime - stagger}s", f"--lifetime-stagger={stagger}s"]
+    jobs["worker_extra_args"] = [*flags, *jobs.get("worker_extra_args", [])]
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Using a temporary security object")

@@ -62,6 +62,9 @@ def _feed(digest: xxhash.xxh3_128, value: Any) -> None:
         _feed(digest, (value.func, value.args, value.keywords))
     elif callable(value) and (module := _users_module(value)):
         digest.update(_pickled_by_value(value, module))
+        # Decorated helpers are still pickled by name.
+        if (file := Path(getattr(module, "__file__", None) or "")).is_file():
+            digest.update(file.read_bytes())
     else:
         from dask.tokenize import tokenize
 

@@ -10,7 +10,7 @@ import numpy as np
 from distbreak._version import __version__
 from distbreak.engine import checkpoints
 from distbreak.engine.checkpoints import Piece
-from distbreak.engine.fingerprint import fingerprint
+from distbreak.engine.fingerprint import code_version, fingerprint
 from distbreak.engine.windows import Window
 from distbreak.errors import DistbreakError, RunError
 
@@ -58,8 +58,8 @@ class Job:
         arrays = self._read(delivered)
         if self.folder is None:
             return Finished(self.function(arrays, **self.arguments), Counter(computed=1), [])
-        # The key comes from the values themselves, so no change to the input can go unseen.
-        key = fingerprint(self.salt, self.arguments, arrays)
+        # The key comes from the values and this worker's own code, so no change can go unseen.
+        key = fingerprint(code_version(), self.salt, self.arguments, arrays)
         try:
             piece, outcome = checkpoints.load(self.folder, key), "computed"
         except checkpoints.DamagedCheckpoint:

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from distbreak.engine import context
 from distbreak.engine.checkpoints import Piece
-from distbreak.engine.fingerprint import code_version, fingerprint
+from distbreak.engine.fingerprint import fingerprint
 from distbreak.engine.jobs import Finished, Job, merge
 from distbreak.engine.windows import Region, windows
 
@@ -48,7 +48,7 @@ def map_reduce(
     run = context.current()
     shared = shared or {}
     folder = run.checkpoints if checkpoint else None
-    salt = fingerprint(code_version(), function, shared) if folder else ""
+    salt = fingerprint(function, shared) if folder else ""
     jobs = [
         Job(partial(function, **shared), window, task.arguments, folder, salt)
         for task, window in zip(tasks, windows(data, [task.region for task in tasks]), strict=True)

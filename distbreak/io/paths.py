@@ -29,7 +29,7 @@ def is_url(path: PathLike) -> bool:
 def absolute(path: PathLike) -> str:
     """The name that a worker in another directory would need."""
     text = os.fspath(path).removeprefix("file://")
-    return text.rstrip("/") if is_url(text) else os.path.abspath(Path(text).expanduser())  # noqa: PTH100
+    return text.rstrip("/") if is_url(text) else os.path.abspath(os.path.expanduser(text))  # noqa: PTH100, PTH111
 
 
 def name_of(path: str) -> str:

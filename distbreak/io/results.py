@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+from urllib.parse import quote
 
 import xarray as xr
 
@@ -9,10 +11,12 @@ from distbreak.errors import DistbreakError
 
 RESULT_FORMAT = 1
 _CHUNK_ELEMENTS = 2**20
+_PATH_LIKE = re.compile(r'[/\\:*?"<>|\x00-\x1f]|^(\.|__|%|zarr\.json$|$)')
 
 
 def write_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    stored = result.copy()
+    names = _storable_names(result)
+    stored = result.rename(names).copy().assign_attrs(stored_names=json.dumps(names))
     for variable in stored.variables.values():
         if variable.dtype.kind in "OUT":  # an empty array of objects would be stored as floats
             variable.encoding["dtype"] = "T"
@@ -22,6 +26,16 @@ def write_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
                 (min(rows, len(variable)), *variable.shape[1:]) if rows else ()
             )
     stored.to_zarr(os.fspath(path), mode="w-", consolidated=False, zarr_format=3)
+
+
+def _storable_names(result: xr.Dataset) -> dict[str, str]:
+    """Percent-encoded, where a user's name would be a path or split a list of coordinates."""
+    names = {}
+    for name in map(str, {*result.variables, *result.dims}):
+        listed = name in result.coords and name not in result.dims
+        if _PATH_LIKE.search(name) or (listed and re.search(r"\s", name)):
+            names[name] = "%" + quote(name, safe="")
+    return dict(sorted(names.items()))
 
 
 def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -42,6 +56,8 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
             f"{path} has result format {found}, and this release reads up to {RESULT_FORMAT}. "
             "Upgrade distbreak."
         )
+    names = json.loads(result.attrs.pop("stored_names", "{}"))
+    result = result.rename({stored: name for name, stored in names.items()})
     order = [name for name in json.loads(result.attrs["variable_order"]) if name in result]
     result = result[[*dict.fromkeys([*order, *result.variables])]]
     text = {name: v.astype(object) for name, v in result.variables.items() if v.dtype.kind == "T"}

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from distbreak.errors import DistbreakError
+from distbreak.errors import kind_for
 
 _PREFIX = "staged-"
 
@@ -99,7 +99,7 @@ def _writing(folder: object) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise DistbreakError(
+        raise kind_for(error)(
             f"Cannot stage the data in {folder}: {error.strerror or error}. Free some space, or "
             "choose another folder: the output folder of a run, or else DISTBREAK_STAGING."
         ) from error

@@ -86,7 +86,9 @@ class Computation:
         users_own = active_client() if options.is_local and options.workers is None else None
         if options.is_local and not users_own:
             workers = options.workers or min(clusters.CPU_COUNT, tasks)
-            context.client = stack.enter_context(clusters.local_cluster(workers, pool))
+            context.client = stack.enter_context(
+                clusters.local_cluster(workers, pool, options.worker_timeout)
+            )
             kind = "local"
         else:
             context.client = users_own or stack.enter_context(clusters.remote_cluster(options))

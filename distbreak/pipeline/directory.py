@@ -15,7 +15,7 @@ from typing import Any
 
 import filelock
 
-from distbreak.errors import DistbreakError
+from distbreak.errors import DistbreakError, kind_for
 
 RUN_FORMAT = 1
 HIDDEN = ".distbreak"
@@ -113,7 +113,7 @@ class RunDirectory:
                 "choose another output."
             ) from None
         except OSError as error:
-            raise DistbreakError(
+            raise kind_for(error)(
                 f"Cannot write in {self.path}: {error.strerror}. Choose another output."
             ) from None
         try:
@@ -170,7 +170,10 @@ class RunDirectory:
             self.announce(self.next_number() - 1)
         write_json(self.draft / "run.json", record)
         _flush(self.draft)
+        previous = self.current()
         self._install(self.draft, record)
+        if previous:
+            _move_users_files(previous, self._current)
         self._forget_old_runs(record["number"])
 
     def forget_runs(self) -> None:
@@ -226,12 +229,9 @@ class RunDirectory:
             if number >= latest - 1 or folder.resolve() == baseline or not record:
                 continue
             # Only what we wrote: users may have saved files of their own beside it.
-            ours = [
-                Path(name, file) for name, step in record["steps"].items() for file in step["files"]
-            ]
-            ours += [Path(SECTIONS), Path("report.html")]
+            ours = [*step_files(record), SECTIONS, "report.html"]
             if number <= latest - RUNS_REMEMBERED:
-                ours += [Path("changes.csv"), Path("run.json")]
+                ours += ["changes.csv", "run.json"]
             for path in (folder / name for name in ours):
                 shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
             for emptied in (*(folder / name for name in record["steps"]), folder):
@@ -242,6 +242,19 @@ class RunDirectory:
 def entries(record: Record) -> list[str]:
     """What a run shows in its directory, with run.json last."""
     return [*record["steps"], *RUN_FILES]
+
+
+def step_files(record: Record) -> set[str]:
+    return {f"{name}/{file}" for name, step in record["steps"].items() for file in step["files"]}
+
+
+def _move_users_files(old: Path, new: Path) -> None:
+    """What users saved in a step's folder stays in sight for as long as the step exists."""
+    for name, step in (read_record(old) or {"steps": {}})["steps"].items():
+        for entry in (old / name).glob("*"):
+            target = new / name / entry.name
+            if entry.name not in step["files"] and target.parent.is_dir() and not target.exists():
+                entry.rename(target)
 
 
 def link_or_copy(source: Path, target: Path) -> None:

@@ -1,6 +1,7 @@
 """Pipeline files, and what the command line or a caller changes in them."""
 
 import datetime
+import glob
 import os
 import tomllib
 from collections.abc import Callable, Mapping
@@ -75,7 +76,13 @@ def read_profile(file: str | os.PathLike[str]) -> Document:
 
 
 def absolute(path: str, base: Path = Path()) -> str:
-    return path if "://" in path else paths.absolute(base / Path(path).expanduser())
+    if "://" in path or path.startswith("~/"):
+        return path if "://" in path else paths.absolute(path)
+    # In a pattern, brackets in the names of the folders above it must not count as one.
+    is_pattern = glob.has_magic(path) and not (base / path).exists()
+    return paths.absolute(
+        Path(glob.escape(str(base.absolute())) if is_pattern else base.absolute(), path)
+    )
 
 
 def change_paths(document: Document, change: Callable[[str], str]) -> None:

@@ -66,6 +66,8 @@ def _by_unit(result: xr.Dataset | None) -> dict[str, list[_Break]]:
     if result is None:
         return found
     table = findings.breaks(result)
+    if "significant" in table:  # some methods also list estimates that their test does not back
+        table = table[table["significant"].astype(bool)]
     further = getattr(findings.part_for(result, "findings"), "IDENTITY", ())
     keys = [name for name in dict.fromkeys([*label_columns(result), *further]) if name in table]
     labels = zip(*(table[key].tolist() for key in keys), strict=True) if keys else [()] * len(table)

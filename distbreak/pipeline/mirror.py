@@ -23,6 +23,7 @@ from distbreak.pipeline.directory import (
     entries,
     parse_record,
     read_record,
+    step_files,
 )
 
 
@@ -103,7 +104,7 @@ class Mirror:
             self._replace(folder, self._run_folder(record["number"]))
             for name in entries(record):
                 self._replace(folder / name, f"{self._root}/{name}")
-            for name in set(entries(last) if last else []) - set(entries(record)):
+            for name in step_files(last) - step_files(record) if last else ():
                 self._remove(f"{self._root}/{name}")
             self._remove(self._run_folder(record["number"] - 2))
         except Exception as error:  # each store's client has errors of its own

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from distbreak.errors import RunError
+from distbreak.io import paths
 from distbreak.pipeline import documents
 from distbreak.pipeline.attempt import Attempt
 from distbreak.pipeline.directory import Record, RunDirectory
@@ -84,8 +85,8 @@ def run_pipeline(pipeline: Pipeline, output: PathLike | None) -> Outcome:
         files = named_files(pipeline)
         steps = [step.name for step in pipeline.steps]
         mirror = Mirror(location) if needs_mirror(location) else None
-        directory = mirror.local if mirror else RunDirectory(Path(location).expanduser())
-        directory.check(steps, files)
+        directory = mirror.local if mirror else RunDirectory(Path(paths.absolute(location)))
+        directory.check(steps, [*files, *pipeline.paths])
         stack.enter_context(directory.locked())
         try:
             copy_out = stack.enter_context(mirror.held(steps)) if mirror else None

@@ -49,6 +49,11 @@ class Pipeline:
     steps: list[Step]
     cluster: ClusterOptions
 
+    @property
+    def paths(self) -> list[str]:
+        """The input as it was named: files, folders or patterns."""
+        return _listed(self.source) if self.kind in READERS else []
+
     def resolved(self) -> dict[str, Any]:
         """The pipeline as its file would state it, with absolute paths and every default."""
         return {

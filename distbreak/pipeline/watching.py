@@ -18,7 +18,7 @@ def named_files(pipeline: Pipeline) -> list[str]:
     named = [path for step in pipeline.steps for path in _paths_in(step.options)]
     if pipeline.kind in READERS:
         reader = READERS[pipeline.kind].parse(pipeline.reading, "[input]")
-        named = [pipeline.source, *_paths_in(reader), *named]
+        named = [*pipeline.paths, *_paths_in(reader), *named]
     files = list(dict.fromkeys(file for path in named for file in paths.expand(path)))
     if pipeline.kind == "raster":
         files += [side for file in files if not paths.is_url(file) for side in _sidecars(file)]

@@ -11,6 +11,8 @@ from distbreak.errors import DistbreakError
 from distbreak.methods.shared.reading import status_counts, unit_table
 from distbreak.methods.shared.wording import counted
 
+_MOST_REASONS = 6
+
 
 def part_for(result: xr.Dataset, part: str) -> ModuleType:
     """The named part of the method that made `result`."""
@@ -42,7 +44,9 @@ def sentences(result: xr.Dataset) -> list[str]:
     found = list(part_for(result, "findings").sentences(result))
     skipped = {status: n for status, n in status_counts(result).items() if status != "ok"}
     if skipped:
-        reasons = ", ".join(f"{status} ({count:,})" for status, count in skipped.items())
+        commonest = list(skipped.items())[:_MOST_REASONS]
+        reasons = ", ".join(f"{status} ({count:,})" for status, count in commonest)
+        reasons += ", and others" if len(skipped) > _MOST_REASONS else ""
         found.append(f"Not estimated: {counted(sum(skipped.values()), 'unit')}: {reasons}.")
     return found
 

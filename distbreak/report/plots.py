@@ -20,7 +20,6 @@ from distbreak.methods.shared.reading import (
     unit_name,
 )
 from distbreak.report.findings import part_for
-from distbreak.report.pictures import subjects
 
 _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=PALETTE),
@@ -64,11 +63,6 @@ def plot(result: xr.Dataset, *, unit: Any = None, data: "Data | None" = None) ->
     if "ok" not in one["status"].values.ravel().tolist():
         return _draw(_not_estimated, one)
     return _draw(figures.detail, one, dataset)
-
-
-def evidence(result: xr.Dataset) -> list[tuple[str, Figure]]:
-    """The report's figures with their captions."""
-    return [(caption, plot(subject)) for caption, subject in subjects(result)]
 
 
 def picture(figure: Figure, kind: str, dpi: int = 100) -> bytes:

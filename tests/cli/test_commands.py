@@ -151,7 +151,7 @@ def test_bad_usage_exits_with_2(cli, here, arguments, message):
 
 
 def test_a_plan_that_cannot_fit_is_refused(cli, here, monkeypatch):
-    monkeypatch.setattr("distbreak.engine.memory._memory_per_task", lambda: 1000)
+    monkeypatch.setattr("distbreak.engine.memory._memory_per_task", lambda _: 1000)
     ran = cli(*JUMPS)
     assert (ran.status, "Give workers more memory" in ran.err) == (2, True)
 

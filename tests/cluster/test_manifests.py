@@ -87,6 +87,7 @@ def test_each_queue_profile_gives_a_job_script(kind, directive, tmp_path):
         script = cluster.job_script()
     assert directive in script
     assert "tls://127.0.0.1" in script
+    assert "--no-dashboard --dashboard-address=127.0.0.1:0" in script
     assert "--lifetime=3135.0s --lifetime-stagger=165.0s" in script
 
 

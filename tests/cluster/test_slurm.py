@@ -102,7 +102,7 @@ def scan(tmp_path):
         "jobs.log_directory": tmp_path / "logs",
         "jobs.shared_temp_directory": tmp_path,
         "jobs.scheduler_options.host": "127.0.0.1",
-        "jobs.worker_extra_args": '["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0"]',
+        "jobs.worker_extra_args": '["--host=127.0.0.1"]',
     }
     flags = [
         part for key, value in settings.items() for part in ("--set", f"cluster.{key}={value}")

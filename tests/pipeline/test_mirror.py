@@ -56,3 +56,6 @@ def test_a_file_system_without_links_gets_plain_files(tmp_path, monkeypatch):
     assert not (tmp_path / "stick/out/scan").is_symlink()
     assert record_of(tmp_path / "stick/out")["number"] == 2
     assert digest(tmp_path / "stick/out") == digest(tmp_path / "linked")
+    (tmp_path / "stick/out/scan/mine.txt").write_text("mine")
+    db.run(file, output=tmp_path / "stick/out", workers=0, overrides={"scan.name": "other"})
+    assert [path.name for path in (tmp_path / "stick/out/scan").iterdir()] == ["mine.txt"]

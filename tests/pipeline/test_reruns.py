@@ -126,7 +126,7 @@ def test_a_changed_option_is_never_stale(scan, tmp_path, overrides, cause):
 
 def test_other_code_is_never_stale(scan, monkeypatch):
     scan()
-    for module in ("engine.mapping", "pipeline.reuse"):
+    for module in ("engine.jobs", "pipeline.reuse"):
         monkeypatch.setattr(f"distbreak.{module}.code_version", lambda: "other")
     assert "3 blocks because distbreak or a numerical" in scan()[1]["steps"]["scan"]["reuse"]
 
@@ -198,7 +198,7 @@ def test_history_is_short_and_spares_users_files(scan, tmp_path, monkeypatch, cl
         "000005",
     ]
     assert len(list(runs.glob("*/scan/result.zarr"))) == 2
-    assert (runs / "000001/scan/mine.txt").read_text() == "mine"
+    assert (tmp_path / "out/scan/mine.txt").read_text() == "mine"
     shown = cli("status", tmp_path / "out").out
     assert "Run 5 is complete" in shown
     assert "Run 3, " in shown
@@ -289,7 +289,8 @@ def test_an_edit_to_a_users_module_is_never_stale(tmp_path, monkeypatch):
     data = db.simulate.dgp1(units=4, length=20)
     monkeypatch.syspath_prepend(tmp_path)
     for factor in (2, 30):
-        code = f"def scale():\n    return {factor}\ndef mine(y):\n    return {{'size': scale()}}"
+        code = f"import functools\n@functools.cache\ndef scale():\n    return {factor}\n"
+        code += "def mine(y):\n    return {'size': scale()}"
         (tmp_path / "estimators.py").write_text(code)
         mine = importlib.reload(importlib.import_module("estimators")).mine
         found = db.map_units(data, partial(mine), variables="y", checkpoints=tmp_path)

@@ -34,7 +34,8 @@ def map_units(
     function
         Called with one array for each of `variables`: a unit's complete rows, in order. It returns
         a dict of numbers, which become variables of the result. If it has a parameter `rng`, it is
-        given a generator seeded for the unit. An exception becomes that unit's status.
+        given a generator seeded for the unit. An exception becomes that unit's status, but for a
+        failed import, a lack of memory or an `OSError`, which stop the run.
 
         Some names get the usual reductions: `p_value` gives `adjusted_p_value` (Sidak),
         `significant` and `sup_p_value`; `statistic` gives `sup_statistic`; `location` and `size`

@@ -7,7 +7,7 @@ from numbers import Real
 
 import numpy as np
 
-from distbreak.errors import DistbreakError
+from distbreak.errors import DistbreakError, RunError
 from distbreak.methods.shared.block import Block
 
 
@@ -27,6 +27,9 @@ def apply_to_units(
         if columns.size:
             try:
                 answer = function(*columns, **seeded)
+            except (ImportError, MemoryError, OSError) as error:
+                # A fault of the machine, not of the unit, must not be kept in a checkpoint.
+                raise RunError(f"The function cannot run on a worker: {error!r}.") from error
             except Exception as error:
                 status = f"{type(error).__name__}: {error}"[:200]
         statuses.append(status)

@@ -34,7 +34,7 @@ def make_plan(method: str, data: Data, options: MethodOptions) -> Plan:
 
 
 def execute(method: str, options: MethodOptions, plan: Plan) -> xr.Dataset:
-    check_fits(plan.bytes_per_task, plan.cure_for_memory)
+    check_fits(plan.bytes_per_task, plan.cure_for_memory, plan.tasks)
     result = plan.run()
     return result.assign_attrs(
         method=method,

@@ -151,7 +151,10 @@ def observations(one: xr.Dataset, data: xr.Dataset | None) -> Observations:
     if data is not None:
         panel = Panel(data, names, one.attrs["dim"])
         labels = panel.units.coords
-        at = [_place(labels[dim], column(one[dim])[0]) for dim in panel.units.dims]
+        if len(panel.units.dims) != len(unit_dims(one)):
+            raise DistbreakError("These data have other units than the result. Pass its own data.")
+        pairs = zip(panel.units.dims, unit_dims(one), strict=True)
+        at = [_place(labels[dim], column(one[named])[0]) for dim, named in pairs]
         block = panel.read([int(np.ravel_multi_index(at, panel.units.shape)) if at else 0])
         values = dict(zip(names, block.values, strict=True))
         return Observations(values, block.position, dates_at(panel.axis, block.position))

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from distbreak.errors import DistbreakError
 from distbreak.methods.shared.panel import Panel
 from distbreak.methods.shared.units import Units
 
@@ -61,6 +60,7 @@ def assemble(
     A list of varying length lies on a dimension named for its prefix: `break_*` on "break", counted
     by `n_breaks`. Its rows are given their units' labels as `break_unit_<dim>`.
     """
+    units = units.avoiding({*_names_needed(variables, fields), *(coords or {})})
     arrays: dict[str, xr.Variable] = {}
     for name in sorted(fields, key=list(variables).index):
         declared, field = variables[name], fields[name]
@@ -69,10 +69,9 @@ def assemble(
         dims = declared.dims
         if dims[:1] == (UNIT,):
             dims, values = units.dims + dims[1:], values.reshape(units.shape + values.shape[1:])
-        _refuse_clash(units, {name, *declared.dims, *(coords or {})})
         own = {**getattr(field, "attrs", {}), "description": declared.meaning}
         arrays[name] = xr.Variable(dims, values, own)
-    for listed in {dim for array in arrays.values() for dim in array.dims}:
+    for listed in sorted({str(d) for a in arrays.values() for d in a.dims} - set(units.dims)):
         if f"n_{listed}s" in fields:
             owners = np.repeat(np.arange(len(units)), np.ravel(fields[f"n_{listed}s"]))
             for dim, places in units.places(owners).items():
@@ -88,12 +87,11 @@ def assemble(
     return result.assign_attrs(attrs, unit_dims=json.dumps(units.dims), notes=json.dumps(notes))
 
 
-def _refuse_clash(units: Units, names: set[str]) -> None:
-    if clash := sorted(names & set(map(str, units.coords.variables))):
-        raise DistbreakError(
-            f"The units are labelled by {clash[0]!r}, a name that this method's result needs for "
-            "itself. Rename that column or dimension."
-        )
+def _names_needed(variables: Mapping[str, Variable], fields: Mapping[str, Any]) -> set[str]:
+    """What a result and its tables need for themselves, and a unit's label cannot be called."""
+    dims = {dim for name in fields for dim in variables[name].dims}
+    columns = {name.removeprefix(f"{BREAK}_") for name in fields}
+    return {*fields, *dims, *columns, "location", "size", "featured"}
 
 
 def featured_ranks(strength: np.ndarray) -> np.ndarray:
@@ -115,7 +113,7 @@ def with_observations(
     numbers = numbers[np.argsort(ranks[numbers])]
     result = result.assign(
         featured=(
-            panel.units.dims,
+            json.loads(result.attrs["unit_dims"]),
             ranks.reshape(panel.units.shape),
             {"description": FEATURED.meaning},
         )

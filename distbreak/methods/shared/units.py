@@ -1,5 +1,6 @@
 """The units of a result: their dimensions and labels."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -39,6 +40,15 @@ class Units:
                     "Give each unit a label of its own."
                 )
         return cls(tuple(dims), xr.Dataset(coords=coords))
+
+    def avoiding(self, taken: set[str]) -> "Units":
+        """The same units, with "unit_" before the name of any label that is taken."""
+        names = {str(name): f"unit_{name}" for name in self.coords.variables if name in taken}
+        coords = self.coords.rename(names).copy()
+        for coord in coords.variables.values():
+            if keys := coord.attrs.get("key_columns"):
+                coord.attrs["key_columns"] = json.dumps([names.get(k, k) for k in json.loads(keys)])
+        return Units(tuple(names.get(dim, dim) for dim in self.dims), coords)
 
     @property
     def shape(self) -> tuple[int, ...]:
