@@ -23,7 +23,9 @@ test-cluster: .venv/installed-test
 # Every dependency at the lower bound that pyproject.toml states.
 test-oldest: | $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/oldest
-	$(BIN)/uv pip install --quiet --python .venv/oldest --resolution lowest-direct --editable '.[test]'
+	$(BIN)/uv pip install --quiet --python .venv/oldest --resolution lowest-direct \
+		--editable '.[jobqueue,s3]'
+	$(BIN)/uv pip install --quiet --python .venv/oldest --editable '.[test]'
 	.venv/oldest/bin/pytest -n 2 --dist loadfile -m "not slurm" $(ARGS)
 
 reference: .venv/installed
