@@ -13,14 +13,16 @@ PENALTIES = {
 }
 CONTROLS = ["unemployment", "log_income", "single_unit", "vacant", "renter", "public_transport"]
 STEP = {"changing": "intercept", "grid": {"start": 1, "stop": 60, "points": 119}}
+ALL = {"max_grid_points": 100}
 FREE = {"unpenalized": "spline*", "partial_out": True}
 SMOOTH, FLAT = ((-12, 3), (0, 3), (0, 20)), ((0, 0),)
 TRACTS = {
     "a step beside 15 penalised knots": (STEP | {"spline_knots": 15}, SMOOTH),
     "a step beside 3 free knots, `partial_out`": (STEP | FREE | {"spline_knots": 3}, SMOOTH),
-    "all terms may change": ({"max_grid_points": 100}, FLAT),
-    'the same, `estimator="prediction"`': (
-        {"max_grid_points": 100, "estimator": "prediction"},
+    "all terms may change": (ALL, FLAT),
+    "the same with `interactions=2`": (ALL | {"interactions": 2}, FLAT),
+    'and with `estimator="prediction"`': (
+        ALL | {"interactions": 2, "estimator": "prediction"},
         FLAT,
     ),
 }
