@@ -26,10 +26,10 @@ class Run:
         return float(self.step["seconds"]["estimating"])
 
 
-def scan(source: str, output: Path, workers: int) -> Run:
-    """Run `jumps` with its defaults on the `[input]` given as `source`."""
+def scan(source: str, output: Path, workers: int, options: str = "") -> Run:
+    """Run `jumps` on the `[input]` given as `source`."""
     file = output.with_suffix(".toml")
-    file.write_text(SCAN.format(source))
+    file.write_text(SCAN.format(source) + options)
     flags = ["--output", str(output), "--workers", str(workers), "--log", "quiet"]
     peaks: dict[int, float] = {}
     start = time.perf_counter()

@@ -11,6 +11,7 @@ import dask
 import dask.array
 import numpy as np
 import xarray as xr
+import zarr
 
 import distbreak as db
 from benchmarks.harness import Measurement
@@ -18,8 +19,11 @@ from benchmarks.speed._commands import scan
 from distbreak.engine.clusters import local_cluster
 from distbreak.engine.context import RunContext, running
 from distbreak.engine.mapping import Task, map_reduce
-from distbreak.io.store import write_store
+from distbreak.io.store import part_paths, write_store
 from distbreak.methods.shared.panel import Blocks
+from distbreak.methods.shared.wording import counted
+
+_GRID = [-0.5, -0.25, 0.0, 0.25, 0.5]
 
 
 def measure() -> Iterator[Measurement]:
@@ -29,11 +33,15 @@ def measure() -> Iterator[Measurement]:
             write_store(
                 db.simulate.dgp1(units=units, length=1000, share=0.001), folder / f"{units}.zarr"
             )
-        kernel = _kernel_seconds(folder / "100000.zarr")
         small = scan('table = "10000.zarr"', folder / "small", 2)
         large = scan('table = "100000.zarr"', folder / "large", 2)
         again = scan('table = "100000.zarr"', folder / "large", 2)
         alone = scan('table = "100000.zarr"', folder / "alone", 1)
+        grid = scan('table = "100000.zarr"', folder / "grid", 1, f"thresholds = {_GRID}")
+        overheads = [
+            *_overhead(folder / "100000.zarr", [0.0], alone.estimating),
+            *_overhead(folder / "100000.zarr", _GRID, grid.estimating),
+        ]
     yield Measurement(
         "`jumps` on 100,000 x 1,000 from Zarr against 10,000 x 1,000, whole command",
         large.seconds / small.seconds,
@@ -62,13 +70,7 @@ def measure() -> Iterator[Measurement]:
         f"{large.seconds:.1f} s and {alone.seconds:.1f} s",
         at_least=1.7,
     )
-    yield Measurement(
-        "What the engine adds to the kernel: reading Zarr, scheduling, checkpoints, reduction",
-        100 * (alone.estimating / kernel - 1),
-        "%",
-        f"{alone.estimating:.1f} s on one worker; {kernel:.1f} s within the kernel",
-        at_most=25,
-    )
+    yield from overheads
     yield Measurement(
         "An unchanged rerun against the first run",
         again.seconds / large.seconds,
@@ -79,7 +81,29 @@ def measure() -> Iterator[Measurement]:
     yield _cost_of_a_task()
 
 
-def _kernel_seconds(store: Path) -> float:
+def _overhead(store: Path, thresholds: list[float], total: float) -> Iterator[Measurement]:
+    kernel, reading = _kernel_seconds(store, thresholds), _reading_seconds(store)
+    what = f"What the engine adds to the kernel, {counted(len(thresholds), 'threshold')}"
+    detail = f"{total:.1f} s on one worker: {kernel:.1f} s kernel, {reading:.1f} s reading"
+    yield Measurement(what, 100 * (total / kernel - 1), "%", detail, at_most=25)
+    yield Measurement(
+        "The same, against a plain loop that reads each chunk and calls the kernel",
+        100 * (total / (kernel + reading) - 1),
+        "%",
+        "scheduling, copying, hashing, checkpoints, loading the kernel, and the reduction",
+    )
+
+
+def _reading_seconds(store: Path) -> float:
+    group = zarr.open_group(part_paths(store)[0], mode="r")
+    start = time.perf_counter()
+    for array in (group["y"], group["x"]):
+        for block in range(array.nchunks):
+            array.blocks[block]
+    return time.perf_counter() - start
+
+
+def _kernel_seconds(store: Path, thresholds: list[float]) -> float:
     """The time spent within the method's function on each block, which is already in memory."""
     spent, map_blocks = [], Blocks.map
 
@@ -95,7 +119,7 @@ def _kernel_seconds(store: Path) -> float:
     data = db.open_table(store)
     db.jumps(data.isel(unit=[0]), outcome="y", running="x")
     with dask.config.set(scheduler="synchronous"), patch.object(Blocks, "map", timing):
-        db.jumps(data, outcome="y", running="x")
+        db.jumps(data, outcome="y", running="x", thresholds=thresholds)
     return sum(spent)
 
 

@@ -18,6 +18,7 @@ from typing import Any
 import xarray as xr
 from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 from zarr.abc.store import Store
+from zarr.codecs import ZstdCodec
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from distbreak.errors import DistbreakError, RunError
@@ -26,6 +27,8 @@ from distbreak.io.locks import LOCK_NAME, sole_writer
 from distbreak.io.paths import PathLike, absolute, filesystem, is_url, reading
 
 STORE_FORMAT = 1
+CODEC = ZstdCodec(level=1, checksum=True)
+"""With a checksum, so that a damaged chunk is refused and not read as other numbers."""
 _KEY = "distbreak_store"
 _PART = re.compile(r"part-[0-9a-f]{16}")
 _CHUNK = re.compile(r"(^|/)c(/\d+)+$")
@@ -152,6 +155,7 @@ def _storable(variable: xr.Variable) -> xr.Variable:
     stored.encoding = {key: v for key, v in variable.encoding.items() if key == "grid_mapping"}
     if stored.dtype.kind in "OUT":
         stored.encoding["dtype"] = "T"
+    stored.encoding["compressors"] = (CODEC,)
     return stored
 
 

@@ -261,7 +261,7 @@ def test_an_unreadable_input_is_named(tmp_path, out, cli):
     expected = resumed(file, tmp_path / "sound")
     chunk = next((tmp_path / "panel.zarr").glob("*/y/c/1/0"))
     content = chunk.read_bytes()
-    chunk.write_bytes(content[:100])
+    chunk.write_bytes(content[:5000] + bytes(8) + content[5008:])
     ran = cli("run", file, "--output", out, "--workers", 1)
     assert ran.status == 1
     assert f"{tmp_path}/panel.zarr': Cannot read part of the data" in ran.err

@@ -16,7 +16,6 @@ import numpy as np
 import xarray as xr
 import zarr
 from dask.system import CPU_COUNT
-from zarr.codecs import ZstdCodec
 
 from distbreak.errors import DistbreakError, listing
 from distbreak.io.paths import PathLike, Paths, open_file, reading
@@ -28,7 +27,7 @@ from distbreak.io.rasters.grid import Box
 from distbreak.io.rasters.opening import Raster, attributes, coordinates, read_raster
 from distbreak.io.rasters.pixels import Layer
 from distbreak.io.rasters.remarks import merged_notes
-from distbreak.io.store import Update, read_manifest, updating
+from distbreak.io.store import CODEC, Update, read_manifest, updating
 
 SPOOL_BYTES = 2**26
 """What a thread gathers in memory before it turns to a temporary file."""
@@ -117,7 +116,7 @@ def _write_part(update: Update, raster: Raster, earlier: list[Any]) -> None:
             chunks=chunks[kept],
             dtype=layer.dtype,
             fill_value=np.nan,
-            compressors=ZstdCodec(level=1, checksum=True),
+            compressors=CODEC,
             dimension_names=("time", "y", "x")[kept],
             attributes={**attributes(layer), **mapping},
             config={"write_empty_chunks": True},

@@ -38,14 +38,13 @@ def complete_rows(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Offsets, values and positions of a block, from columns that hold `lengths` rows a unit."""
     values = np.empty((len(columns), len(position)))
-    complete = np.ones(len(position), dtype=bool)
     for row, column in zip(values, columns, strict=True):
         row.reshape(column.shape)[...] = column
-        complete &= np.isfinite(row)
     offsets = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
-    if complete.all():
+    finite = np.isfinite(values)
+    if finite.all():
         return offsets, values, position
-    kept = np.flatnonzero(complete)
+    kept = np.flatnonzero(finite.all(axis=0))
     return np.searchsorted(kept, offsets), values.take(kept, axis=1), position[kept]
 
 
