@@ -26,7 +26,7 @@ test-oldest: | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --python .venv/oldest --resolution lowest-direct \
 		--editable '.[jobqueue,s3]'
 	$(BIN)/uv pip install --quiet --python .venv/oldest --editable '.[test]'
-	.venv/oldest/bin/pytest -n 2 --dist loadfile -m "not slurm" $(ARGS)
+	.venv/oldest/bin/pytest -n 2 --dist loadfile -m "not slurm" -W ignore::DeprecationWarning $(ARGS)
 
 reference: .venv/installed
 	$(BIN)/python -m docs.make_reference

@@ -55,7 +55,7 @@ def given(model: "type[Options]", values: Mapping[str, Any]) -> dict[str, Any]:
     """The options of `model` that were given as flags. A repeated flag makes a list."""
     from distbreak.pipeline.values import interpret
 
-    found = {}
+    found: dict[str, Any] = {}
     for name in model.model_fields:
         value = values.get(name)
         if isinstance(value, bool):

@@ -23,6 +23,7 @@ from pathlib import Path
 from typing import Any, Self
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_STDIN = 0
 _SECONDS_BEFORE_RESTART = 0.2
 
 
@@ -90,7 +91,7 @@ def _keep(preload: Sequence[str]) -> None:
             while len(workers) < count:
                 workers.append(context.Process(target=_work, args=(scratch,), kwargs=order))
                 workers[-1].start()
-            if sys.stdin in wait([sys.stdin, *(worker.sentinel for worker in workers)]):
+            if _STDIN in wait([_STDIN, *(worker.sentinel for worker in workers)]):
                 break
             time.sleep(_SECONDS_BEFORE_RESTART)
         for worker in workers:
