@@ -6,7 +6,7 @@ import numpy as np
 
 from distbreak.errors import listing
 from distbreak.methods.quantile_threshold.problem import Model
-from distbreak.methods.shared.wording import counted
+from distbreak.methods.shared.wording import counted, percent
 
 _FEWEST_BEYOND = 5
 
@@ -14,7 +14,11 @@ _FEWEST_BEYOND = 5
 def cautions(
     found: Mapping[str, np.ndarray], model: Model, quantiles: Sequence[float]
 ) -> list[str]:
-    notes = [*_about_penalties(found, model), *_about_thresholds(found, model)]
+    notes = [
+        *_about_findings(found),
+        *_about_penalties(found, model),
+        *_about_thresholds(found, model),
+    ]
     beyond = found["n_obs"] * (0.5 - np.abs(np.array(quantiles) - 0.5))
     if count := int(((found["status"] == "ok") & (beyond < _FEWEST_BEYOND - 1e-9)).sum()):
         notes.append(
@@ -22,6 +26,27 @@ def cautions(
             "quantile: too few for its estimates and standard errors to be reliable."
         )
     return notes
+
+
+def _about_findings(found: Mapping[str, np.ndarray]) -> Iterator[str]:
+    if count := int((np.isfinite(found["threshold"]) & ~found["confirmed"]).sum()):
+        yield (
+            f"Not confirmed: {counted(count, 'change point')}. Without a penalty, the betas fit "
+            "about as well with no change; see 'confirmed'. Set 'center' or 'partial_out' to true, "
+            "or name the regressors that move with the running variable as 'unpenalized'."
+        )
+    if count := int(found["local_marks"].sum()):
+        yield (
+            f"In {counted(count, 'fit')}, the size of the change varies with the running variable. "
+            "The interval then rests on the few rows near the threshold and may be too narrow, "
+            "above all where the change is nearly a kink."
+        )
+    if count := int(np.count_nonzero(found["blind_share"])):
+        yield (
+            f"In {counted(count, 'fit')} without a change point, the penalty would hide a "
+            f"step of any size at up to {percent(found['blind_share'].max())} of the grid, towards "
+            "its ends. To see the best step, set unpenalized_changes = 'intercept'."
+        )
 
 
 def _about_penalties(found: Mapping[str, np.ndarray], model: Model) -> Iterator[str]:

@@ -36,7 +36,7 @@ def breaks(result: xr.Dataset) -> pd.DataFrame:
     table = table[table["finding"] == CHANGE_POINT]
     bounds = {"threshold_lower": "location_lower", "threshold_upper": "location_upper"}
     table = table.rename(columns={"threshold": "location", "jump": "size", **bounds})
-    own = ["quantile", *bounds.values(), "n_selected", "n_obs"]
+    own = ["quantile", *bounds.values(), "confirmed", "n_selected", "n_obs"]
     return table[[*label_columns(result), "location", "size", *own]]
 
 

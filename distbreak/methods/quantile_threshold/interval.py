@@ -9,17 +9,18 @@ from distbreak.methods.quantile_threshold.problem import Problem, check_loss
 DRAWS = 1000
 _HORIZON = 40
 """A walk is followed for this many times 1 + variance / mean^2 steps: it has no later minimum."""
+_PLAINLY = 4.5
+"""Standard errors by which chance does not set the rows near the threshold apart."""
 _BATCH_VALUES = 2**20
 
 
 def threshold_interval(
     problem: Problem, quantile: float, seed: int, point: int, fit: Fit
-) -> tuple[float, float]:
-    """Bounds for the threshold estimated at the candidate `point`."""
+) -> tuple[float, float, bool]:
+    """Bounds for the threshold at the candidate `point`, and whether they rest on nearby rows."""
     running, splits, alpha = problem.running, problem.splits, problem.model.alpha
     n, split = len(running), splits[point]
-    residuals = fit.residuals
-    change = problem.change_at(problem.thresholds[point], fit.coefficients, average=False)
+    residuals, change = _at_threshold(problem, problem.thresholds[point], fit)
     loss = check_loss(residuals, quantile)
     left, right = (check_loss(residuals + shift, quantile) - loss for shift in (-change, change))
     # Sums of whole numbers are exact, so that equal levels tie whatever the outcome's units.
@@ -35,7 +36,24 @@ def threshold_interval(
     # The data cannot tell apart the thresholds between two neighbouring observations.
     lower = min(running[first] - high, running[split - 1])
     upper = max(running[last] - low, running[split])
-    return max(lower, running[0]), min(upper, running[-1])
+    return max(lower, running[0]), min(upper, running[-1]), len(change) < n
+
+
+def _at_threshold(problem: Problem, threshold: float, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """Residuals and x'delta as they are distributed at the threshold.
+
+    All rows serve, unless x'delta plainly differs in size near the threshold. Then the nearest rows
+    do, less their trend in the running variable.
+    """
+    change = problem.change_at(threshold, fit.coefficients, average=False)
+    distance, sizes = problem.running - threshold, np.abs(change)
+    near = np.argsort(np.abs(distance), kind="stable")[: int(2 * np.sqrt(len(change)))]
+    chance = _PLAINLY * sizes.std() / np.sqrt(len(near)) + 1e-9 * sizes.mean()
+    if abs(sizes[near].mean() - sizes.mean()) <= chance:
+        return fit.residuals, change
+    distance = distance[near] / (np.abs(distance[near]).max() or 1.0)
+    slope = np.linalg.lstsq((distance - distance.mean())[:, None], change[near])[0]
+    return fit.residuals[near], change[near] - slope * distance
 
 
 def smallest_minimisers(

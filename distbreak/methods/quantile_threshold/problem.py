@@ -6,6 +6,7 @@ import numpy as np
 
 from distbreak.methods.quantile_threshold.dictionary import Dictionary
 from distbreak.methods.quantile_threshold.loadings import Loadings
+from distbreak.methods.shared.precision import as_stored
 
 COEFFICIENTS = ("prediction", "selection", "refit", "std_error")
 """What a result holds for each beta and each delta."""
@@ -135,6 +136,8 @@ def _candidates(running: np.ndarray, model: Model) -> tuple[np.ndarray, np.ndarr
     if thresholds is None:
         outside = max(int(np.ceil(model.trim * n - 1e-9)), 1)
         thresholds = np.unique(running[outside - 1 : n - outside])
+    else:
+        thresholds = as_stored(thresholds, running)
     splits = np.searchsorted(running, thresholds, side="right")
     inside = (splits > 0) & (splits < n)
     if not inside.any():

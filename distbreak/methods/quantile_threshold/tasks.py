@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from distbreak.methods.quantile_threshold.checks import blind_share, confirmed
 from distbreak.methods.quantile_threshold.interval import threshold_interval
 from distbreak.methods.quantile_threshold.problem import COEFFICIENTS, Model, NotEstimable, Problem
 from distbreak.methods.quantile_threshold.refit import refit
@@ -92,7 +93,8 @@ def blank_record(model: Model, n_obs: int, status: str) -> dict[str, Any]:
         "status": status,
         "n_obs": n_obs,
         **dict.fromkeys(("iterations", "n_selected"), 0),
-        **dict.fromkeys(("converged", "at_edge", "masked"), False),
+        **dict.fromkeys(("converged", "confirmed", "at_edge", "masked", "local_marks"), False),
+        "blind_share": 0.0,
         **dict.fromkeys(_NUMBERS, np.nan),
         **{name: np.full(length, np.nan) for name, length in lengths.items()},
         "shut_out": np.zeros(regressors, dtype=bool),
@@ -119,7 +121,9 @@ def _record(
     shut_out = problem.loadings.shut_out(found.estimate.omega, quantile)
     record["shut_out"] = shut_out[plain] & problem.model.penalized[plain]
     if found.change_point:
+        record["confirmed"] = confirmed(problem, quantile, kappa, found.estimate)
         return record | _change_point(problem, quantile, seed, found)
+    record["blind_share"] = blind_share(problem, quantile, found.estimate.omega)
     return record | {"masked": problem.loadings.masked(problem.splits[found.estimate.point])}
 
 
@@ -142,11 +146,12 @@ def _change_point(
 ) -> dict[str, Any]:
     point, fit = found.estimate.point, found.estimate.fits[problem.model.estimator]
     threshold, splits = problem.thresholds[point], problem.splits
-    lower, upper = threshold_interval(problem, quantile, seed, point, fit)
+    lower, upper, local = threshold_interval(problem, quantile, seed, point, fit)
     return {
         "threshold": threshold,
         "threshold_lower": lower,
         "threshold_upper": upper,
         "jump": problem.scale * problem.change_at(threshold, fit.coefficients, average=True)[0],
+        "local_marks": local,
         "at_edge": splits[0] < splits[-1] and splits[point] in (splits[0], splits[-1]),
     }

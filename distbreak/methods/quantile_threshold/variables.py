@@ -15,6 +15,9 @@ VARIABLES = {
     "threshold_lower": Variable(_FIT, "lower end of the threshold's interval"),
     "threshold_upper": Variable(_FIT, "upper end of the threshold's interval"),
     "jump": Variable(_FIT, "x'delta at the threshold, with the regressors at their means"),
+    "confirmed": Variable(
+        _FIT, "whether the change point stands when related betas go unpenalised"
+    ),
     "n_selected": Variable(
         _FIT, "betas and deltas that are selected or unpenalised, less collinear ones"
     ),
