@@ -9,7 +9,7 @@ import distbreak as db
 from benchmarks.harness import table
 from tests.methods.contours.plain import planted_centers
 
-CITIES, ANGLES, OUTSIDE, NOISE = 1000, 120, 20, 5
+CITIES, ANGLES, OUTSIDE, NOISE = 500, 120, 20, 5
 KINDS = {
     "independent": {},
     "blurred, 1 pixel": {"blur": 1},

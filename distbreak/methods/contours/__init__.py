@@ -37,7 +37,7 @@ class Options(MethodOptions):
     regressors: Regressors = Field(default_factory=list)
     conley_km: Literal["auto"] | Kilometres = "auto"
     """The distance up to which the standard errors of brightness allow for correlation. "auto" is
-    n^(1/4) pixels for a window of n, and at least 5."""
+    n^(1/4) pixels for a window of n, at least 5, and at most the city's width."""
     off_raster: Literal["refuse", "skip"] = "refuse"
     """What a centre outside the raster does: stop the run before it starts, or get a status."""
     max_centers: Annotated[int, Field(ge=1, le=1_000_000)] = 1000

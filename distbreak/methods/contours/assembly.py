@@ -40,6 +40,11 @@ def result_of(
     dated["quantile_area_ratio"] = area / dated["quantile_area_km2"]
     dated["overlap_km2"], dated["overlaps_with"] = overlaps(*centers, dated["radius_km"])
     notes = [*notes, *_cautions(np.array(names), ok, dated["flag"])]
+    if (unsure := (ok & np.isnan(dated["drop_std_error"])).any(axis=1)).any():
+        notes.append(
+            f"Brightness has no standard error for {listing(np.array(names)[unsure], 5)}: a side "
+            "of the boundary has too few pixels, or conley_km spans most of it."
+        )
     if raster.dim:
         fields |= dated | _growth(area, raster.date_labels[raster.dim].values)
     else:

@@ -6,6 +6,8 @@ import numpy as np
 
 _SATURATED = 63
 """DMSP's largest digital number."""
+_CEILINGS = (50, 100)
+"""Where calibration between satellites may have moved it."""
 
 REASONS = {
     "digital numbers": "none",
@@ -25,26 +27,28 @@ def restored(value: float, transform: str) -> float:
 
 
 def tally(layers: list[np.ndarray], **_: Any) -> dict[str, np.ndarray]:
-    """Counts from which `diagnose` judges the values."""
-    values = layers[0][~np.isnan(layers[0])]
-    counts = {
-        "all": len(values),
-        "negative": np.count_nonzero(values < -2),
-        "out_of_range": np.count_nonzero((values < -1e-3) | (values > _SATURATED + 1e-3)),
-        "fractional": np.count_nonzero(2 * values != np.round(2 * values)),
-        "saturated": np.count_nonzero(values > 0.9 * _SATURATED),
+    """For each image, counts from which `diagnose` judges the values."""
+    images = layers[0].reshape(len(layers[0]), -1)
+    top = np.fmax.reduce(images, axis=1, keepdims=True)
+    marks = {
+        "all": ~np.isnan(images),
+        "negative": images < -2,
+        "not_digital": (images < 0) | (images > _SATURATED) | (images % 0.5 > 0),
+        "too_bright": images > _CEILINGS[1],
+        "crowding": (images > 0.9 * top) & (top >= _CEILINGS[0]),
     }
-    return {name: np.array([count]) for name, count in counts.items()}
+    return {name: np.count_nonzero(marked, axis=1) for name, marked in marks.items()}
 
 
 def diagnose(tallies: dict[str, np.ndarray]) -> str:
     """One of `REASONS`.
 
     Digital numbers are whole, or halves where two satellites were averaged. Resampled or
-    calibrated ones are not, but still crowd below 63, where radiance has a long thin tail.
+    calibrated ones are not, but still crowd below a ceiling, where radiance has a long thin tail.
     """
     total = {name: counts.sum() for name, counts in tallies.items()}
     digital, radiance, other = REASONS
-    if not total["out_of_range"] and (not total["fractional"] or total["saturated"] >= 10):
+    saturates = not total["too_bright"] and tallies["crowding"].max() >= 10
+    if saturates or not total["not_digital"]:
         return digital
     return other if total["negative"] > 0.01 * total["all"] else radiance

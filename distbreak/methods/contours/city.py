@@ -18,7 +18,7 @@ CLEAR, NO_DROP, MISSING, EDGE = range(len(FLAGS))
 _CLEAR_DROP = 9.0
 """The squared t ratio that the best of all splits of pure noise exceeds about once in twenty."""
 _MOST_WITHOUT_DROP = 0.25
-"""Of the whole rays, besides 5% of all. Cities have under a tenth, and lit countryside a third."""
+"""Of the rays judged, besides 5% of all. Cities have under a tenth, and lit countryside a third."""
 _DARK_RADIANCE = 2.0
 """In nW/cm2/sr. Unlit land reads about 0.3, and the middle of a small town 10."""
 _RULE_QUANTILE = 0.95
@@ -156,6 +156,8 @@ def _judge(
     Those have found, at most, an edge within it.
     """
     drops, few = traced[rays.STRENGTH] >= _CLEAR_DROP, traced.shape[1] / 10
+    # A split at the least distance allowed stands for an edge that lies closer still.
+    drops &= traced[rays.RADIUS] > 1.25 * rays.TRIM * traced[rays.END]
     flags = np.where(drops, CLEAR, NO_DROP)
     flags[traced[rays.END] < city.whole_km] = EDGE
     flags[~np.isnan(traced[rays.GAP])] = MISSING
@@ -174,8 +176,10 @@ def _judge(
     flags[still_lit & whole] = NO_DROP
     if core.mean() < outside + (inside - outside) / 3:
         return DARK, flags, still_lit
-    allowed = _MOST_WITHOUT_DROP * np.count_nonzero(whole) + few / 2
-    return (OK if np.count_nonzero(flags == NO_DROP) <= allowed else UNCLEAR), flags, still_lit
+    judged = whole | ~still_lit  # a ray that is cut within the city says nothing either way
+    vague = np.count_nonzero(judged & (still_lit | ~drops))
+    allowed = _MOST_WITHOUT_DROP * np.count_nonzero(judged) + few / 2
+    return (OK if vague <= allowed else UNCLEAR), flags, still_lit
 
 
 def _radii(traced: np.ndarray, still_lit: np.ndarray, city: City) -> np.ndarray:
@@ -196,7 +200,7 @@ def _measure(scene: Scene, spokes: Spokes, date: int, radii: np.ndarray) -> dict
     found |= dict(zip(("radius_km", "radius_lower_km", "radius_upper_km"), radii, strict=True))
     beyond = spokes.beyond(outlines[0])
     present = ~np.isnan(scene.light[date])
-    found |= _second_step(scene, date, beyond, present)
+    found |= _second_step(scene, date, beyond, present, float(outlines[0].mean()))
     ordered = np.sort(scene.light[date][present])
     enclosed = int(np.count_nonzero(present & (beyond <= 0)))
     rule = ordered[int(_RULE_QUANTILE * (len(ordered) - 1))]
@@ -212,13 +216,16 @@ def _measure(scene: Scene, spokes: Spokes, date: int, radii: np.ndarray) -> dict
     }
 
 
-def _second_step(scene: Scene, date: int, beyond: np.ndarray, present: np.ndarray) -> dict:
+def _second_step(
+    scene: Scene, date: int, beyond: np.ndarray, present: np.ndarray, radius: float
+) -> dict:
     city, site = scene.city, scene.city.site
     # The paper's (n b)^(-1/2) with b = n^(-1/2), in standard deviations of a coordinate.
-    margin = city.window_km / 2 * city.pixels**-0.25
+    margin = min(city.window_km / 2 * city.pixels**-0.25, radius / 2)
     kept = np.flatnonzero(present & (beyond < -margin)), np.flatnonzero(present & (beyond > margin))
     share = max(sum(map(len, kept)), 1) / np.count_nonzero(present)
-    reach = scene.request.conley_km or max(5, city.pixels**0.25) * site.pixel_km
+    usual = max(5, city.pixels**0.25) * site.pixel_km
+    reach = scene.request.conley_km or min(usual, math.sqrt(len(kept[0]) * site.pixel_km2))
     down, across = (max(1, round(reach / km)) for km in (site.height_km, site.width_km))
     image, regressors = scene.images[date], scene.regressors[date]
     means, mean_errors = sides.regress(image, regressors[:0], kept, (down, across), share)

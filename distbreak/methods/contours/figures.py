@@ -69,6 +69,7 @@ def _main_cities(axes: Axes, cities: xr.Dataset) -> None:
     axes.plot(cities["area_km2"], rows, "o", color=BLUE, ms=4)
     axes.set_yticks(rows, [literal(name[:22]) for name in cities["center"].values], size=8)
     axes.set_xlim(left=0)
+    axes.locator_params(axis="x", nbins=3)
     axes.invert_yaxis()
     label(axes, "area and band (km²)", "", "Main cities")
 

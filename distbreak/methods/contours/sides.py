@@ -4,6 +4,9 @@ import numpy as np
 
 from distbreak.methods.shared.compiling import kernel
 
+_LEAST_LEFT = 0.3
+"""With less of a side's variance left to see, its standard errors are NaN."""
+
 
 def regress(
     light: np.ndarray,
@@ -20,14 +23,30 @@ def regress(
     count = len(regressors) + 1
     estimates = np.full((3, count), np.nan)
     influence = np.zeros((count, light.size, 2))
+    left = _unabsorbed(light.shape, sides, lags)
     for side, pixels in enumerate(sides):
         if len(pixels) > count:
             y, x = light.ravel()[pixels], regressors[:, pixels]
-            estimates[side], influence[:, pixels, side] = _least_squares(y, x)
+            estimates[side], own = _least_squares(y, x)
+            influence[:, pixels, side] = own / np.sqrt(max(left[side], _LEAST_LEFT))
     estimates[2] = estimates[1] - estimates[0]
     variances = [conley(scores.reshape(*light.shape, 2), *lags) for scores in influence]
     errors = np.sqrt(np.transpose(variances) / kept_share)
+    errors[np.append(left, left.min()) < _LEAST_LEFT] = np.nan
     return estimates, np.where(np.isnan(estimates), np.nan, errors)
+
+
+def _unabsorbed(
+    shape: tuple[int, ...], sides: tuple[np.ndarray, np.ndarray], lags: tuple[int, int]
+) -> np.ndarray:
+    """The share of each side's variance that Conley's sum still sees once its mean is fitted.
+
+    Residuals add up to zero, so the sum vanishes as its reach takes in the whole side.
+    """
+    evenly = np.zeros((shape[0] * shape[1], 2))
+    for side, pixels in enumerate(sides):
+        evenly[pixels, side] = 1 / max(len(pixels), 1)
+    return 1 - np.array(conley(evenly.reshape(*shape, 2), *lags)[:2])
 
 
 def _least_squares(y: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -144,6 +144,17 @@ def test_noise_and_faint_radiance_give_no_boundary():
     assert faint["status"].item() == "dark centre"
 
 
+@pytest.mark.parametrize("cut_by", ["edge", "sea"])
+def test_noise_gives_no_boundary_when_every_ray_is_cut(cut_by):
+    noise = db.simulate.night_lights(years=40, inside=15, blur=1.5, radius_km=9).load()
+    centers = plain.planted_centers(noise)
+    island = np.hypot(*plain.ground(noise, *centers.iloc[0])) < (23 if cut_by == "sea" else np.inf)
+    data = noise["light"].where(island)
+    result = db.contours(data, centers=centers, angles=60, max_radius_km=55)
+    assert (result["flag"] > NO_DROP).all()
+    assert (result["status"] == "ok").mean() <= 0.1
+
+
 def rays_of(data):
     return db.contours(data, **FIXED).squeeze("center")
 

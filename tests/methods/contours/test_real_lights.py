@@ -57,6 +57,12 @@ def test_nothing_set_gives_athens_without_other_towns(athens):
     assert result["radius_km"].max() < 50  # Thebes is 52 km away, Chalcis 55 and Corinth 70
 
 
+@pytest.mark.parametrize(("gain", "offset"), [(1.01, 0), (1.3, -2), (0.9, 0.3)])
+def test_calibrated_digital_numbers_are_not_taken_for_radiance(athens, gain, offset):
+    result = db.contours(gain * athens + offset, centers=ATHENS)
+    assert result["area_km2"].item() == pytest.approx(1853, rel=0.03)
+
+
 def test_nothing_set_gives_dallas_with_fort_worth(dallas):
     result = db.contours(dallas, centers=DALLAS)
     assert result.attrs["transform"] == "log1p"

@@ -11,6 +11,7 @@ from tests.contract import check_result
 from tests.methods.contours import plain
 
 SETTINGS = {"centers": plain.at(), "angles": 120, "max_radius_km": 35, "transform": "none"}
+WIDE = SETTINGS | {"max_radius_km": 100}
 
 
 @pytest.mark.parametrize("lags", [(1, 1), (3, 5), (20, 30)])
@@ -34,10 +35,37 @@ def test_each_side_is_least_squares_with_a_conley_sandwich():
     used = np.concatenate(kept)
     terms = sm.add_constant(x.T[used])
     fit = sm.OLS(light.ravel()[used], np.hstack([terms, terms * (used >= 80)[:, None]])).fit()
-    scores = fit.model.exog * fit.resid[:, None] @ fit.normalized_cov_params
-    variance = conley_variance(scores, np.column_stack(np.divmod(used, 15)).astype(float), 4.0)
+    places = np.column_stack(np.divmod(np.arange(180), 15)).astype(float)
+    absorbed = [conley_variance(np.full((len(k), 1), 1 / len(k)), places[k], 4.0) for k in kept]
+    residuals = fit.resid / np.sqrt(1 - np.repeat(np.ravel(absorbed), [70, 100]))
+    scores = fit.model.exog * residuals[:, None] @ fit.normalized_cov_params
+    variance = conley_variance(scores, places[used], 4.0)
     np.testing.assert_allclose(estimates[[0, 2]].ravel(), fit.params)
     np.testing.assert_allclose(errors[[0, 2]].ravel(), np.sqrt(np.diag(variance) / 0.8))
+
+
+def test_the_variance_of_a_small_side_is_unbiased():
+    inside = np.hypot(*np.indices((21, 21)) - 10).ravel() <= 4
+    kept = np.flatnonzero(inside), np.flatnonzero(~inside)
+    images = np.random.default_rng(4).standard_normal((500, 21, 21))
+    errors = [sides.regress(image, np.empty((0, 441)), kept, (7, 7), 1)[1][0] for image in images]
+    assert np.mean(np.square(errors)) * inside.sum() == pytest.approx(1, abs=0.1)
+
+
+def test_a_reach_that_spans_the_city_gives_no_error_and_says_so():
+    result = db.contours(plain.town(size=6), conley_km=50, **SETTINGS)
+    assert np.isnan(result["drop_std_error"].item())
+    assert "no standard error for 'Town'" in db.summary(result)
+
+
+def test_a_small_town_in_a_wide_window():
+    steps = (np.arange(280) - 139.3) / 120
+    small, tiny = (
+        db.contours(plain.painted(20 + steps, 40 - steps, 40, 20, size=size), **WIDE)
+        for size in (3.5, 1.3)
+    )
+    assert db.breaks(small)["size"].item() == pytest.approx(-40, abs=2)
+    assert tiny["status"].item() != "ok"  # its edge lies within the 2% that is trimmed
 
 
 def test_the_strip_along_the_border_is_left_out():
