@@ -50,11 +50,6 @@ def _strongest(result: xr.Dataset, flags: np.ndarray, p: str = "p_value") -> lis
     return [result.isel(dict(zip(dims, np.unravel_index(n, shape), strict=True))) for n in numbers]
 
 
-def _name(one: xr.Dataset) -> str:
-    name = unit_name(one)
-    return f"{label_columns(one)[0]} {name}" if name.isdigit() else name
-
-
 def _some(names: list[str], total: int) -> str:
     joint = "; " if any("," in name for name in names) else ", "
     return joint.join(names) + (f" and {total - len(names):,} more" if total > len(names) else "")
@@ -74,7 +69,7 @@ def _finding(result: xr.Dataset) -> str:
     ]
     if flags.size == 1:
         return f"{result.attrs['outcome']} {kind}s {sizes[0]} ({any_at_all})."
-    named = [f"{_name(one)} {size}" for one, size in zip(found, sizes, strict=True)]
+    named = [f"{unit_name(one)} {size}" for one, size in zip(found, sizes, strict=True)]
     return (
         f"Significant {what}s in {flags.sum():,} of {counted(tested, 'unit')} "
         f"(no {kind} anywhere: {any_at_all}): {_some(named, int(flags.sum()))}."
@@ -113,7 +108,7 @@ def _cautions(result: xr.Dataset) -> str:
         reasons = pd.Series(result["caution"].values[doubtful]).value_counts()
         counts = ", ".join(f"{reason} ({count:,})" for reason, count in reasons.items())
         return f"Doubtful, though not significant: {counted(others, 'unit')}: {counts}."
-    named = [f"{_name(one)} ({one['caution'].item()})" for one in _strongest(result, found)]
+    named = [f"{unit_name(one)} ({one['caution'].item()})" for one in _strongest(result, found)]
     rest = f"; see `caution` for {counted(others, 'other unit')}" if others else ""
     return f"Do not trust the finding for {_some(named, int(found.sum()))}{rest}."
 
@@ -125,7 +120,7 @@ def _homogeneity(result: xr.Dataset) -> str:
     common = f"{options_of(result)['homogeneity']} of {number(result['common_jump'].item())}"
     if not flags.any():
         return f"No unit's {kind} differs significantly from their {common} ({p_value(p)})."
-    named = [_name(one) for one in _strongest(result, flags, "deviation_p_value")]
+    named = [unit_name(one) for one in _strongest(result, flags, "deviation_p_value")]
     return (
         f"The {kind}s are not all alike ({p_value(p)}). "
         f"Away from their {common}: {_some(named, int(flags.sum()))}."

@@ -108,7 +108,8 @@ def _deviation_errors(
         variance = (std_error / scale) ** 2
         if from_median and n > 2:
             # An outlying unit does not pull the median along, so the two variances simply add.
-            total = variance + np.pi / 2 * n / np.sum(variance**-0.5) ** 2
+            # Nor can one very precise unit pin the median down, hence the floor.
+            total = variance + np.pi / 2 * n / np.sum(np.maximum(variance, 0.01) ** -0.5) ** 2
             wobble = (variance**2 + (total - variance) ** 2 / n) / freedom
         else:
             own = (1 - 1 / n) ** 2 * variance

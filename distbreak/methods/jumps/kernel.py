@@ -21,8 +21,16 @@ STATUSES = (
     "no bandwidth",
     "too few observations on a side",
 )
-CAUTIONS = ("", "mass on the threshold", "few observations on a side", "no noise in the window")
-FEW_ON_A_SIDE, MASS_SHARE, _FEWEST_IN_A_MASS = 10, 0.1, 5
+CAUTIONS = (
+    "",
+    "mass on the threshold",
+    "few observations on a side",
+    "no noise in the window",
+    "stronger break of the other sign nearby",
+)
+_FEW_ON_A_SIDE, _MASS_SHARE, _FEWEST_IN_A_MASS = 10, 0.1, 5
+_CLEAR_BREAK = 3.0
+"""A normal score that chance seldom gives."""
 _KINK_WIDENING = math.sqrt(3)
 _ROUNDING = 1e-9
 """A bound on the relative error of a fit. No standard error is taken to be smaller."""
@@ -126,6 +134,7 @@ def strongest(candidates: Candidates, settings: Settings) -> Fields:
         freedom = fits["degrees_of_freedom"] if settings.robust else np.full(made.shape, np.inf)
         strength = _strength(fits["jump"] / std_error, freedom, settings)
         best = np.where(made, strength, -np.inf).argmax(axis=1)
+        echo = _echoes(candidates, np.where(made, strength, 0), best)
         roughness = _roughness(fits["correlation"], made, settings.sign)
     profile = {
         "threshold": candidates.thresholds,
@@ -148,7 +157,8 @@ def strongest(candidates: Candidates, settings: Settings) -> Fields:
         }
     fields |= {
         "status": _statuses(candidates, ok),
-        "caution": ok * _cautions(fields, noiseless[units, best]),
+        "caution": ok * _cautions(fields, noiseless[units, best], echo),
+        "noiseless": noiseless[units, best],
         "n_obs": np.diff(data.offsets),
         "n_tests": made.sum(axis=1),
         "roughness": roughness,
@@ -189,6 +199,17 @@ def _strength(statistic: np.ndarray, freedom: np.ndarray, settings: Settings) ->
     return settings.sign * statistic if settings.sign else np.abs(statistic)
 
 
+def _echoes(candidates: Candidates, strength: np.ndarray, best: np.ndarray) -> np.ndarray:
+    """Whether the best window holds a stronger break against a one-sided alternative.
+
+    A line through such a break overshoots, and so mimics one of the opposite sign beside it.
+    """
+    chosen = (np.arange(len(best))[:, None], best[:, None])
+    within = np.abs(candidates.grid - candidates.grid[chosen]) <= candidates.bandwidths[chosen]
+    stronger = -strength > np.maximum(strength[chosen], _CLEAR_BREAK)
+    return np.asarray((within & stronger).any(axis=1) & (strength[chosen][:, 0] > 0))
+
+
 def _roughness(correlation: np.ndarray, made: np.ndarray, sign: int) -> np.ndarray:
     """The mean of sqrt((1 - r) / (1 + r)) over neighbouring candidates with correlation r."""
     correlation = np.clip(correlation if sign else np.abs(correlation), -0.999, 1)
@@ -217,8 +238,10 @@ def _statuses(candidates: Candidates, ok: np.ndarray) -> np.ndarray:
     return np.select(list(reasons.values()), codes, len(STATUSES) - 1).astype(np.int8)
 
 
-def _cautions(fields: Fields, noiseless: np.ndarray) -> np.ndarray:
+def _cautions(fields: Fields, noiseless: np.ndarray, echo: np.ndarray) -> np.ndarray:
     """Codes into `CAUTIONS`: the first that applies."""
-    mass = fields["n_on_threshold"] >= np.maximum(MASS_SHARE * fields["n_above"], _FEWEST_IN_A_MASS)
-    few = np.minimum(fields["n_below"], fields["n_above"]) < FEW_ON_A_SIDE
-    return np.select([mass, few, noiseless], [1, 2, 3], 0).astype(np.int8)
+    mass = fields["n_on_threshold"] >= np.maximum(
+        _MASS_SHARE * fields["n_above"], _FEWEST_IN_A_MASS
+    )
+    few = np.minimum(fields["n_below"], fields["n_above"]) < _FEW_ON_A_SIDE
+    return np.select([mass, few, noiseless, echo], [1, 2, 3, 4], 0).astype(np.int8)

@@ -8,6 +8,8 @@ from distbreak.methods.jumps import Options
 from distbreak.methods.shared.wording import counted
 
 _TESTS_IN_THE_PAPER = 500
+_COARSE = 0.45
+"""The roughness of a grid whose neighbouring statistics have a correlation of two thirds."""
 
 
 def notes_on(fields: dict[str, Any], options: Options) -> list[str]:
@@ -19,6 +21,11 @@ def notes_on(fields: dict[str, Any], options: Options) -> list[str]:
         )
     if options.derivative == options.degree == 1 and fields["significant"].any():
         notes.append("To straight lines a smooth bend looks like a kink. Confirm with degree=2.")
+    if (fields["roughness"][fields["significant"]] > _COARSE).any():
+        notes.append(
+            "The candidates lie far apart for the bandwidth. A break between two of them can show "
+            "at either, even with the wrong sign: confirm its place on a finer grid."
+        )
     if options.regressors:
         dropped = np.isnan(fields["coefficient"][fields["status"] == "ok"]).sum(axis=0)
         notes += [

@@ -69,7 +69,9 @@ def _result(found: Fields, request: Request, options: Options) -> xr.Dataset:
     sign, decision = request.settings.sign, (options.alpha, options.control)
     fields: dict[str, Any] = found | existence(found, sign, *decision)
     if request.candidates == 1:
-        fields |= homogeneity(found, options.homogeneity, request.settings.robust, *decision)
+        # A window without noise has no standard error that could be compared with the others'.
+        noisy = found | {"n_tests": found["n_tests"] * ~found["noiseless"]}
+        fields |= homogeneity(noisy, options.homogeneity, request.settings.robust, *decision)
     coords: dict[str, Any] = {"side": np.array(["below", "above"], object), "power": np.arange(3)}
     if options.profile:
         fields["profile_statistic"] = found["profile_jump"] / found["profile_std_error"]
@@ -81,13 +83,14 @@ def _result(found: Fields, request: Request, options: Options) -> xr.Dataset:
     fields["status"] = status_names(found["status"], STATUSES)
     fields["caution"] = status_names(found["caution"], CAUTIONS)
     fields["n_effective"] = found["n_below"] + found["n_above"]
-    del fields["roughness"]
+    notes = notes_on(fields, options)
+    del fields["roughness"], fields["noiseless"]
     result = assemble(
         VARIABLES,
         fields,
         request.panel.units,
         coords=coords,
-        notes=notes_on(fields, options),
+        notes=notes,
         candidates=request.candidates,
     )
     # Beyond the least p-value that a float can hold, the statistic still ranks the units.

@@ -65,6 +65,28 @@ def test_results_keep_the_contract(odd, options):
     check_result(jumps(odd, **options))
 
 
+def test_the_echo_of_a_jump_on_a_grid_is_pointed_out():
+    data = simulate.dgp1(units=10, length=2000, share=1, size=8.0).compute()
+    grid = {"thresholds": np.linspace(-0.3, 0.3, 61), "bandwidth": 0.2}
+    against, along = (jumps(data, alternative=side, **grid) for side in ("less", "greater"))
+    assert db.breaks(against)["caution"].tolist() == 10 * [
+        "stronger break of the other sign nearby"
+    ]
+    assert db.breaks(along)["caution"].tolist() == 10 * [""]
+    assert "finer grid" not in db.summary(along)
+    assert "finer grid" in db.summary(jumps(data, thresholds=[-0.1, 0.1], bandwidth=0.2))
+
+
+@pytest.mark.parametrize("centre", ["mean", "median"])
+@pytest.mark.parametrize("noise", [0, 1e-6])
+def test_one_quiet_unit_does_not_upset_homogeneity(centre, noise):
+    x, y = sample(6, units=20)
+    y[0] = noise * y[0] + (x[0] > 0.9)
+    result = jumps(panel(x, y), bandwidth=0.5, homogeneity=centre)
+    assert result["homogeneity_p_value"] > 0.05
+    assert result["deviation_statistic"].count() == 20 - (noise == 0)
+
+
 def test_a_table_without_units_and_a_raster_stack():
     x, y = sample(2, 500, units=60)
     y[13] += 5 * (x[13] >= 0)
