@@ -64,7 +64,7 @@ def detail(figure: Figure, one: xr.Dataset, data: xr.Dataset | None) -> None:
     title = "Penalised objective of step 1"
     label(panels["objective"], f"threshold in {running}", "% above its minimum", title)
     if name := unit_name(one):
-        figure.suptitle(literal(f"Unit {name}" if name.isdigit() else name), x=0.01, ha="left")
+        figure.suptitle(literal(name), x=0.01, ha="left")
     _legend(figure, panels["whole"])
 
 
