@@ -28,7 +28,7 @@ _STYLE: dict[Any, Any] = {
     "axes.titlesize": 11,
     "font.size": 10,
     "legend.fontsize": 9,
-    "legend.frameon": False,
+    "legend.edgecolor": "0.85",
 }
 
 

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -131,7 +132,7 @@ def unit_name(one: xr.Dataset) -> str:
     names = label_columns(one)
     labels = [column(one[name])[0] for name in names]
     shown = [f"{label:.6g}" if isinstance(label, float) else str(label) for label in labels]
-    if len(names) == 1:
+    if len(names) == 1 and not isinstance(labels[0], Real):  # a bare number would puzzle
         return shown[0]
     return ", ".join(f"{name} {label}" for name, label in zip(names, shown, strict=True))
 

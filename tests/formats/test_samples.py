@@ -1,0 +1,39 @@
+"""What earlier releases wrote still opens whole. The samples hold simulated data."""
+
+import tarfile
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import distbreak as db
+from tests.contract import check_result
+from tests.scans import record_of
+
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("*.tar.xz")), ids=lambda path: path.name)
+def sample(request, tmp_path):
+    with tarfile.open(request.param) as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+def test_stores_hold_what_their_sources_do(sample):
+    source = db.open_table(sample / "table.csv", unit="unit", time="quarter")
+    xr.testing.assert_equal(db.open_table(sample / "table.zarr"), source)
+    image = db.open_raster(sample / "lights_2010.tif")
+    xr.testing.assert_equal(db.open_raster(sample / "raster.zarr"), image)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_run_is_read_and_carried_on(sample, cli):
+    jumps, shifts = (
+        db.open_result(sample / "run" / m / "result.zarr") for m in ("jumps", "shifts")
+    )
+    assert db.breaks(jumps)["unit"].tolist() == ["NA"]
+    assert db.breaks(shifts)["location"].astype(str).tolist() == ["2005Q1", "2005Q1"]
+    check_result(jumps)
+    check_result(shifts)
+    assert "Run 1 is complete" in cli("status", sample / "run").out
+    db.run(sample / "scan.toml", output=sample / "run", workers=0)
+    assert record_of(sample / "run")["changes"] == {"since_run": 1, "new": 0, "gone": 0, "moved": 0}
