@@ -79,7 +79,9 @@ class Neighbourhoods:
     def __init__(self, sample: Sample, fit: Fit, classified: np.ndarray):
         below, above = fit.coefficients[: 2 * sample.switching].reshape(2, -1)
         self._sample, self._classified = sample, classified
-        self._jumps = (above - below) @ sample.columns[: sample.switching]
+        self._changes = above - below
+        self._jumps = self._changes @ sample.columns[: sample.switching]
+        self._lines = [_lines(sample, axis) for axis in (sample.running, sample.moderator)]
         self._squares = fit.residuals**2
 
     def weights(self, threshold: float, point: float) -> np.ndarray:
@@ -92,9 +94,17 @@ class Neighbourhoods:
         weights = np.exp((distance.min() - distance) / 2)
         return weights / weights.sum()
 
-    def jump(self, weights: np.ndarray) -> float:
-        """The mean change of the outcome across the threshold, in its own units."""
-        return weights @ self._jumps * self._sample.scales[-1]
+    def jump(self, weights: np.ndarray, threshold: float, point: float) -> float:
+        """The mean change of the outcome across the threshold, in its own units.
+
+        A regressor that is the running variable or the moderator is taken at the curve itself.
+        """
+        sample, jump = self._sample, weights @ self._jumps
+        axes = (sample.running, sample.moderator)
+        for slopes, axis, value in zip(self._lines, axes, (threshold, point), strict=True):
+            if slopes.any():
+                jump += self._changes @ slopes * (weights @ (value - axis))
+        return jump * sample.scales[-1]
 
     def error_variance(self, weights: np.ndarray, profile: Profile, inference: str) -> float:
         """What the likelihood ratio is divided by, but for the kernel's roughness."""
@@ -106,6 +116,14 @@ class Neighbourhoods:
             return robust
         nearby = profile.weights * self._classified[profile.rows]
         return robust * local / (_mean(self._squares[profile.rows], nearby) or math.inf)
+
+
+def _lines(sample: Sample, axis: np.ndarray) -> np.ndarray:
+    """For each switching column that is `axis` but for origin and scale, its slope; else zero."""
+    if not (spread := axis.std()):
+        return np.zeros(sample.switching)
+    correlations = sample.columns[: sample.switching] @ (axis - axis.mean()) / (spread * len(axis))
+    return np.where(np.abs(correlations) > 1 - 1e-9, correlations / spread, 0.0)
 
 
 def _mean(values: np.ndarray, weights: np.ndarray) -> float:

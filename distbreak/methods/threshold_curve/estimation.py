@@ -89,7 +89,7 @@ def _estimate(
         _constant_split(sample, options) if options.moderator is None else _curve(sample, options)
     )
     above = sample.running > split.thresholds
-    used = split.interior & (np.abs(sample.running - split.thresholds) >= split.margin)
+    used = split.interior & _beyond_margin(sample.running, split)
     sides = np.bincount(above[used], minlength=2)
     if sides.min() <= sample.switching or sides.sum() < len(sample.columns) + sample.switching:
         return _ONE_SIDED, {}
@@ -113,6 +113,13 @@ def _estimate(
             sample, options.trim, options.draws, seed
         )
     return _OK, found
+
+
+def _beyond_margin(running: np.ndarray, split: _Split) -> np.ndarray:
+    """A threshold stands for the whole gap up to the next value. A wide gap is margin enough."""
+    following = np.searchsorted(running, split.thresholds, side="right")
+    gaps = running[np.minimum(following, len(running) - 1)] - split.thresholds
+    return np.maximum(np.abs(running - split.thresholds), gaps) >= split.margin
 
 
 def _fault(sample: Sample, options: Options) -> int:
@@ -182,7 +189,7 @@ def _at_point(
         return {}
     threshold = profile.threshold
     weights = near.weights(threshold, point)
-    found = {"threshold": threshold, "jump": near.jump(weights)}
+    found = {"threshold": threshold, "jump": near.jump(weights, threshold, point)}
     if split.band_bandwidth != split.bandwidth:
         profile = Profile.at(sample, point, split.band_bandwidth, weighting, options.trim)
     if profile is None:

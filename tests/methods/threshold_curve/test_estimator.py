@@ -211,3 +211,30 @@ def test_durlauf_and_johnson_as_in_hansen(shared_data):
     assert "863 (95% interval 539 to 1,842)" in db.summary(result)
     assert "is not rejected" in db.summary(result)
     check_result(result)
+
+
+@pytest.mark.parametrize("regressor", ["q", "rescaled"])
+def test_the_jump_takes_a_running_regressor_at_the_threshold(regressor):
+    rng = np.random.default_rng(0)
+    q = rng.exponential(size=2000)
+    y = (q > 0.15) * (1 + 20 * (q - 0.15)) + 0.01 * rng.normal(size=2000)
+    table = pd.DataFrame({"y": y, "q": q, "rescaled": 7 - 100 * q})
+    result = db.threshold_curve(table, outcome="y", running="q", regressors=regressor, draws=0)
+    assert result["jump"] == pytest.approx(1 + 20 * (result["threshold"].item() - 0.15), abs=0.01)
+
+
+def test_the_jump_takes_a_moderating_regressor_at_its_point():
+    q, s, noise = np.random.default_rng(0).random((3, 600))
+    table = pd.DataFrame({"y": (q > 0.5) * (5 + 10 * s) + 0.01 * noise, "q": q, "s": s})
+    result = db.threshold_curve(table, **MODEL | {"regressors": "s"}, at=[0.02, 0.98], bandwidth=1)
+    np.testing.assert_allclose(result["jump"], [5.2, 14.8], atol=0.01)
+
+
+@pytest.mark.parametrize("last_below", [0, 1])
+def test_the_margin_keeps_the_values_of_a_discrete_running_variable(last_below):
+    rng = np.random.default_rng(0)
+    q, (s, noise) = rng.integers(4, size=800), rng.normal(size=(2, 800))
+    table = pd.DataFrame({"y": 3 * (q > last_below) + noise, "q": q, "s": s})
+    result = db.threshold_curve(table, **MODEL | {"regressors": []}, bandwidth=0.3)
+    assert result["kept_share"] == 1
+    assert result["delta"].item() == pytest.approx(3, abs=0.25)
