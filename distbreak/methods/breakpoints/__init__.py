@@ -24,7 +24,8 @@ class Options(TimeSeriesOptions):
     """How the number of breaks is chosen: by "bic" in each unit, or by "sequential" tests for one
     more, at the level `alpha` for all units together."""
     hac: bool = False
-    """Whether to allow for autocorrelation and unequal variances of the errors."""
+    """Whether to allow for autocorrelated errors, and for a variance that depends on the
+    regressors. The tests do not allow for a variance that changes over time."""
     alpha: Alpha = 0.05
 
 

@@ -35,9 +35,7 @@ def describe(
         pooled = variance[owners, None, None] * np.eye(width)
 
     after = np.delete(np.arange(len(owners)), firsts[:-1])
-    point = whole.means[owners[after], 1:]
-    if terms.trend:
-        point[:, terms.lag_columns.stop] = block.values[1 + terms.lag_columns.stop, rows]
+    point = _known_to_both(fit, after, _terms_at(block, terms, whole, owners[after], rows))
     old, new = (
         _variance(fit, pooled, side, 1.0, point - fit.means[side, 1:])
         for side in (after - 1, after)
@@ -62,7 +60,48 @@ def describe(
         "regime_std_error": errors,
         "sigma": np.sqrt(variance),
         "autocorrelation": np.add.reduceat(fit.sums[:, 3], firsts[:-1]) / residual_sum,
+        "spread_statistic": _spread_statistic(block, fit),
     }
+
+
+def _terms_at(
+    block: Block, terms: Terms, whole: Fit, units: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
+    """Where sizes are measured: at the unit's means, but with a trend where the data then were."""
+    point = whole.means[units, 1:]
+    if terms.trend:
+        first_lag, trend = terms.lag_columns.start, terms.lag_columns.stop
+        products = (whole.factors * whole.factors[:, trend, None]).sum(axis=2)[units]
+        elapsed = block.values[1 + trend, rows] - point[:, trend]
+        point[:, :first_lag] += products[:, :first_lag] * (elapsed / products[:, trend])[:, None]
+        point[:, first_lag : trend + 1] = block.values[1 + first_lag : 2 + trend, rows].T
+    return np.asarray(point)
+
+
+def _known_to_both(fit: Fit, after: np.ndarray, point: np.ndarray) -> np.ndarray:
+    """`point`, with a term that is constant or collinear on one side at the value it has there."""
+    point = point.copy()
+    for term in np.flatnonzero(~(fit.estimable[after - 1] & fit.estimable[after]).all(axis=0)):
+        for side in (after - 1, after):
+            point[:, term] -= fit.unexplained(side, point - fit.means[side, 1:])[:, term]
+    return point
+
+
+def _spread_statistic(block: Block, fit: Fit) -> np.ndarray:
+    """Koenker's test that a unit's first and last fifth have the variance of the rest.
+
+    It is chi-square with two degrees of freedom, and NaN for a fit that is exact.
+    """
+    residuals = block.values[0] - np.repeat(fit.means[:, 0], fit.counts)
+    for values, means, slopes in zip(block.values[1:], fit.means.T[1:], fit.slopes.T, strict=True):
+        residuals -= (values - np.repeat(means, fit.counts)) * np.repeat(slopes, fit.counts)
+    lengths = np.diff(block.offsets)
+    counts = np.column_stack([lengths // 5, lengths - 2 * (lengths // 5), lengths // 5])
+    starts, squares = np.cumsum(counts) - counts.ravel(), np.append(residuals**2, 0.0)
+    second, fourth = (np.add.reduceat(p, starts).reshape(-1, 3) for p in (squares, squares**2))
+    explained = second.sum(axis=1) ** 2 / lengths
+    between = (second**2 / counts).sum(axis=1) - explained
+    return np.asarray(lengths * between / (fourth.sum(axis=1) - explained))
 
 
 def _difference(fit: Fit, after: np.ndarray, point: np.ndarray) -> np.ndarray:
@@ -103,11 +142,13 @@ def _date_margins(
     fit: Fit, covariances: np.ndarray, after: np.ndarray, alpha: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """How many rows earlier and later each break may be (Bai 1997)."""
-    change = fit.slopes[after] - fit.slopes[after - 1]
+    compared = fit.estimable[after] & fit.estimable[after - 1]
+    change = np.where(compared, fit.slopes[after] - fit.slopes[after - 1], 0.0)
     noise, signal = [], []
     for side in (after - 1, after):
         # The gap between the two regimes' fits over this one's rows, on its orthonormal basis.
-        at_mean = np.sqrt(fit.counts[side]) * _difference(fit, after, fit.means[side, 1:])
+        centre = _known_to_both(fit, after, fit.means[side, 1:])
+        at_mean = np.sqrt(fit.counts[side]) * _difference(fit, after, centre)
         along = (np.tril(fit.factors[side]) * change[:, :, None]).sum(axis=1)
         gap = np.column_stack([at_mean, along])
         squares = (gap**2).sum(axis=1)

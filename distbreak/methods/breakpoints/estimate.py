@@ -59,7 +59,7 @@ def estimate(block: Block, terms: Terms, options: Options, most: int, level: flo
         "residual_sum": sums,
         "bic": bic,
     }
-    return regimes.blanked(found, status)
+    return regimes.blanked(found, status) | block.per_unit
 
 
 def _rows(partitions: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -14,6 +14,8 @@ from distbreak.methods.shared.results import assemble, status_names, with_observ
 from distbreak.methods.shared.time_plans import (
     dated_fields,
     duration,
+    failing_units,
+    in_units,
     series_blocks,
     series_notes,
     series_panel,
@@ -48,7 +50,7 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
                 "breaks": np.arange(most + 1),
             },
             notes=_notes(found, terms, options),
-            reach=duration(panel, max(1, options.trim * panel.length / 2)),
+            reach=duration(panel, max(1, options.trim * panel.axis.size / 2)),
         )
         # P-values rank units of any length fairly, until they underflow.
         with np.errstate(divide="ignore"):
@@ -77,6 +79,23 @@ def _tests(found: dict[str, np.ndarray], options: Options) -> dict[str, Any]:
 
 def _notes(found: dict[str, np.ndarray], terms: Terms, options: Options) -> list[str]:
     notes = series_notes(found, terms, None if options.hac else "Add lags, or set hac = true.")
+    # The squares of an AR(1) are autocorrelated too, which inflates the statistic by this factor.
+    squared = found["autocorrelation"] ** 2
+    if failing := failing_units(
+        np.exp(-found["spread_statistic"] * (1 - squared) / (2 + 2 * squared))
+    ):
+        notes.append(
+            f"The residuals' variance changes over time ({failing}), which can produce false "
+            "breaks, also with hac. Take logarithms, or divide by a measure of volatility."
+        )
+    owners = np.repeat(np.arange(len(squared)), found["n_regimes"])
+    unknown = np.bincount(owners, np.isnan(found["regime_coefficient"]).any(axis=1), len(squared))
+    if (lacking := (unknown > 0) & (found["n_breaks"] > 0)).any():
+        notes.append(
+            f"{in_units(lacking)} a term is constant or collinear within a regime, so sizes hold "
+            "it at its value there. If it is so on both sides and steps at the break, the size "
+            "includes its effect."
+        )
     if short := int(np.count_nonzero(found["status"] == len(STATUSES) - 1)):
         notes.append(
             f"In {counted(short, 'unit')}, trim = {options.trim:g} allows regimes with no more "

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from distbreak.io import layout
 from distbreak.io.names import find_name
 from distbreak.io.ragged import row_lengths
 from distbreak.methods.shared.block import Block, complete_rows, unit_seeds
+from distbreak.methods.shared.time_labels import dated_axis, spelled_dates
 from distbreak.methods.shared.units import Units
 
 _WORKING_COPIES = 4
@@ -75,10 +78,16 @@ class Panel:
                 )
         self.units = Units.of(data, [d for d in outcome_dims if d != self.dim])
         check_result_fits(len(self.units))
-        self.axis: xr.Variable = data[self.dim].variable.to_base_variable()
-        """The labels along `dim`: the user's dates, or else a count."""
-        if not self.axis.size:
+        self._labels = data[self.dim].variable.to_base_variable()
+        if not self._labels.size:
             raise DistbreakError(f"The data have no observations: {self.dim!r} is empty.")
+
+    @cached_property
+    def axis(self) -> xr.Variable:
+        """The labels along `dim`: the user's dates, also if periods or text, or else a count."""
+        with suppress(DistbreakError):  # ambiguous text matters only to `require_order`
+            return dated_axis(self._labels)
+        return self._labels
 
     @property
     def length(self) -> int:
@@ -88,10 +97,19 @@ class Panel:
     def require_order(self) -> None:
         """For methods in time: refuse observations that are not in order of their dates."""
         labels = self.axis.values
+        try:
+            if dates := spelled_dates(labels):
+                labels = dates.values[dates.periods != ""]
+        except DistbreakError:
+            raise DistbreakError(
+                f"The labels of {self.dim!r} look like dates, but not in one clear format. "
+                "Convert them with pandas.to_datetime, or read the table with db.open_table."
+            ) from None
         if labels.dtype.kind in "Mmfiu" and not (labels[1:] > labels[:-1]).all():
             raise DistbreakError(
                 f"The labels of {self.dim!r} repeat or are out of order. "
-                f"Sort them with data.sortby({self.dim!r}), and combine or drop repeats."
+                f"Sort them with data.sortby({self.dim!r}), text after pandas.to_datetime, "
+                "and combine or drop repeats."
             )
 
     def split(self, seconds_per_unit: float, extra_bytes: int = 0) -> "Blocks":

@@ -58,6 +58,18 @@ class Fit:
         _whiten(self.factors, groups, points)
         return points
 
+    def unexplained(self, groups: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+        """How far each collinear term of `gaps` is from what the others imply in its group.
+
+        The fit says nothing about a change in the terms for which this is not zero.
+        """
+        whitened, left = self.whitened(groups, gaps), np.zeros(gaps.shape)
+        collinear = ~self.estimable[groups]
+        for term in np.flatnonzero(collinear.any(axis=0)):
+            implied = (self.factors[groups, term] * whitened).sum(axis=1)
+            left[:, term] = np.where(collinear[:, term], gaps[:, term] - implied, 0.0)
+        return left
+
 
 def fit_regimes(values: np.ndarray, edges: np.ndarray, firsts: np.ndarray | None = None) -> Fit:
     """Regress the first row of `values` on the others.

@@ -120,7 +120,7 @@ def panel_figure(figure: Figure, result: xr.Dataset, noun: str) -> None:
         return
     if map_dims(result) and min(result["status"].shape) > 1:
         figure.set_size_inches(7.5, 7)
-        upper, lower = figure.subfigures(2, 1, height_ratios=[3, 2])
+        upper, lower = figure.subfigures(2, 1, height_ratios=[3, 2], squeeze=False)[:, 0]
         _maps(upper, result, noun)
         counts = lower.subplots()
     else:

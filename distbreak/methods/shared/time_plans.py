@@ -11,12 +11,13 @@ from distbreak.errors import DistbreakError
 from distbreak.methods.shared.panel import Blocks, Panel, outcome_name, variable_name
 from distbreak.methods.shared.results import BREAK, FEATURED, STATUS, UNIT, Variable, dates_at
 from distbreak.methods.shared.time_options import TimeSeriesOptions
-from distbreak.methods.shared.time_series import Terms, calendar_of
+from distbreak.methods.shared.time_series import Calendar, Terms, calendar_of
 from distbreak.methods.shared.wording import counted
 
 _BLOCK_BYTES = 16 * 2**20
 """A block with all its terms, which the panel itself does not count."""
 _CHECK_LEVEL = 0.01
+_MANY_DROPPED = 0.2
 
 SERIES_VARIABLES = {
     "status": STATUS,
@@ -110,11 +111,35 @@ def failing_units(p_values: np.ndarray) -> str:
     return f"in {failed:,} of {counted(tested, 'unit')} " * (tested > 1) + "at the 1% level"
 
 
+def in_units(applies: np.ndarray) -> str:
+    """The start of a note about the units to which it applies."""
+    return f"In {counted(int(applies.sum()), 'unit')}" if len(applies) > 1 else "Here"
+
+
+def _calendar_notes(found: dict[str, Any], terms: Terms, calendar: Calendar) -> list[str]:
+    notes = [f"The time labels were read as codes for {calendar.code}."] * bool(calendar.code)
+    uneven = found["uneven"] & (found["status"] == 0)
+    effects = ["a lag is the date before, however far"] * bool(terms.lags)
+    if terms.trend and calendar.labels.dtype.kind in "fiu":
+        effects.append("the trend takes the labels for amounts of time, which codes are not")
+    if effects and uneven.any():
+        notes.append(
+            f"{in_units(uneven)} the dates are not evenly spaced, so {', and '.join(effects)}."
+        )
+    dates = found["n_obs"] + found["dropped"]
+    many = found["dropped"] - max(terms.lags, default=0) > _MANY_DROPPED * dates
+    if many.any():
+        notes.append(
+            f"{in_units(many)} {found['dropped'][many].sum():,} of {dates[many].sum():,} "
+            "observations were left out, as a lag falls in a gap. Use fewer lags, or resample to "
+            "a coarser calendar."
+        )
+    return notes
+
+
 def series_notes(found: dict[str, Any], terms: Terms, cure: str | None) -> list[str]:
     """Cautions about the calendar and, unless there is no `cure` to offer, serial correlation."""
-    notes = []
-    if terms.lags and terms.calendar and not terms.calendar.even:
-        notes.append("The dates are not evenly spaced, so a lag is the date before, however far.")
+    notes = _calendar_notes(found, terms, terms.calendar) if terms.calendar else []
     serial = failing_units(ndtr(-found["autocorrelation"] * np.sqrt(found["n_obs"])))
     if cure and serial:
         notes.append(

@@ -31,7 +31,7 @@ def _screened(block: Block, terms: Terms, options: Options) -> _Screened:
     halves, decisions = None, whole.counts - 1
     if options.algorithm != "search":
         halves = Halves.of(block, options.split, both=options.algorithm == "split-half")
-        status, decisions = np.where(status, status, halves.statuses(whole)), halves.judged.sum(1)
+        status, decisions = np.where(status, status, halves.statuses(whole)), halves.decided.sum(1)
     return _Screened(block, status, whole, halves, np.where(status, 0, decisions))
 
 
@@ -48,7 +48,7 @@ def estimate(block: Block, terms: Terms, options: Options, gauge: float) -> Piec
         else:
             found = _by_search(units, terms, options, gauge)
     counts = {"n_obs": units.whole.counts, "n_decisions": units.decisions}
-    return blanked(found, units.status) | counts
+    return blanked(found, units.status) | counts | units.block.per_unit
 
 
 def _by_search(units: _Screened, terms: Terms, options: Options, gauge: float) -> Piece:
@@ -85,6 +85,7 @@ def _by_halves(
         "cutoff": cutoffs,
         "expected_false": halves.expected_false(cutoffs),
         "half_coefficient": halves.coefficients(),
+        "undecided": (halves.judged - halves.decided).sum(axis=1),
         "half_sigma": halves.sigmas,
         "gauge_variance": gauge_variance(gauge, imbalance, both, feedback),
     }

@@ -12,6 +12,8 @@ from distbreak.methods.shared.regimes import STATUSES, Fit, fit_regimes
 
 HALF_STATUSES = (*STATUSES, "too few observations in a half", "no variation left in a half")
 _FEWEST_SPARE = 3
+_NEGLIGIBLE = 1e-4
+"""In standard deviations of a term: more than rounding leaves of one that is collinear."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Halves:
     fit: Fit
     judged: np.ndarray
     """How many changes between neighbouring dates each half's fit judges in the other."""
+    blind: np.ndarray
+    """The rows among those at which a term moves that their judge has no slope for."""
 
     @classmethod
     def of(cls, block: Block, split: float, both: bool) -> "Halves":
@@ -30,7 +34,14 @@ class Halves:
         counts = np.stack([first, lengths - first], axis=1).astype(np.int64)
         edges = np.append(0, np.cumsum(counts))
         judged = np.maximum(counts[:, ::-1] - 1, 0) * [1, both]
-        return cls(edges, fit_regimes(block.values, edges), judged)
+        fit = fit_regimes(block.values, edges)
+        return cls(edges, fit, judged, _blind_rows(block.values, edges, fit, judged.ravel()))
+
+    @property
+    def decided(self) -> np.ndarray:
+        """`judged` without the blind rows."""
+        skipped = np.diff(np.searchsorted(self.blind, self.edges)).reshape(-1, 2)
+        return np.asarray(self.judged - skipped[:, ::-1])
 
     @property
     def counts(self) -> np.ndarray:
@@ -67,7 +78,7 @@ class Halves:
         """With normal errors and fixed regressors, a statistic is a multiple of Student's t."""
         spare = np.maximum(self.spare, 1)
         rates = 2 * stdtr(spare, -cutoffs[:, None] * np.sqrt(spare / np.maximum(self.counts, 1)))
-        return np.asarray((rates * self.judged).sum(axis=1))
+        return np.asarray((rates * self.decided).sum(axis=1))
 
     def shifts(
         self, block: Block, cutoffs: np.ndarray, corrected: bool
@@ -75,7 +86,23 @@ class Halves:
         """The rows that start a regime, and their statistics. A unit without a cut-off has none."""
         fit, bars = self.fit, np.where(self.judged > 0, cutoffs[:, None], np.nan).ravel()
         errors = np.sqrt(2) * self.sigmas.ravel()
-        return _judge(block.values, self.edges, fit.slopes, fit.factors, errors, bars, corrected)
+        rows, statistics = _judge(
+            block.values, self.edges, fit.slopes, fit.factors, errors, bars, corrected
+        )
+        seen = ~np.isin(rows, self.blind)
+        return rows[seen], statistics[seen]
+
+
+def _blind_rows(values: np.ndarray, edges: np.ndarray, fit: Fit, judged: np.ndarray) -> np.ndarray:
+    lacking = (judged > 0) & ~fit.estimable.all(axis=1)
+    if not lacking.any():
+        return edges[:0]
+    judges = np.repeat(np.arange(len(judged)) ^ 1, fit.counts)
+    rows = 1 + np.flatnonzero(lacking[judges[1:]] & (np.diff(judges) == 0))
+    with np.errstate(all="ignore"):  # a unit whose values overflow gets a status later
+        left = fit.unexplained(judges[rows], (values[1:, rows] - values[1:, rows - 1]).T)
+        spreads = np.sqrt((fit.factors**2).sum(axis=2) / fit.counts[:, None])
+    return np.asarray(rows[(np.abs(left) > _NEGLIGIBLE * spreads[judges[rows]]).any(axis=1)])
 
 
 @kernel

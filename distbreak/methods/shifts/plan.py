@@ -13,6 +13,7 @@ from distbreak.methods.shared.time_plans import (
     dated_fields,
     duration,
     failing_units,
+    in_units,
     series_blocks,
     series_notes,
     series_panel,
@@ -40,7 +41,7 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
         gauge = _gauge(blocks, options, shared)
         found = blocks.map(estimate, shared=shared | {"gauge": gauge})
         notes = _notes(found, terms, options, gauge)
-        del found["lone_dates"]
+        found = {name: field for name, field in found.items() if name in VARIABLES}
         fields = dated_fields(found, panel, "outlier_location") | _tests(found, options, gauge)
         fields |= {"status": status_names(found["status"], HALF_STATUSES), "gauge": gauge}
         if not options.impulses:
@@ -57,7 +58,7 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
 
 
 def _check_sizes(panel: Panel, options: Options) -> None:
-    dates = len(panel.units) * panel.length
+    dates = len(panel.units) * panel.axis.size
     if options.split >= max(panel.length - 1, 1):
         raise DistbreakError(
             f"shifts: split = {options.split} leaves no second half, as a unit has at most "
@@ -74,7 +75,7 @@ def _gauge(blocks: Blocks, options: Options, shared: dict[str, Any]) -> float:
     if options.gauge is not None:
         return options.gauge
     if options.expected_false is None:  # a bound will do, and saves a pass over the data
-        return min(USUAL_GAUGE, 1 / max(len(blocks.panel.units) * blocks.panel.length, 1))
+        return min(USUAL_GAUGE, 1 / max(len(blocks.panel.units) * blocks.panel.axis.size, 1))
     decisions = blocks.map(count_decisions, shared=shared, stage="counting")["decisions"].sum()
     return min(LARGEST_GAUGE, options.expected_false / max(int(decisions), 1))
 
@@ -122,7 +123,14 @@ def _notes(found: dict[str, np.ndarray], terms: Terms, options: Options, gauge: 
             f"The residuals fail a test of normality ({failing}). The gauge assumes normal errors, "
             "so false detections may be more than stated. For a skewed outcome, try its logarithm."
         )
-    if (lone := int(found["lone_dates"].sum())) and not options.impulses:
+    ok = found["status"] == 0
+    if (undecided := ok * found.get("undecided", 0)).any():
+        notes.append(
+            f"{in_units(undecided > 0)} {counted(int(undecided.sum()), 'date')} could not be "
+            "judged, as a term changes there that is constant or collinear in the other half. "
+            'Use algorithm = "search" to test every date.'
+        )
+    if (lone := int(found["lone_dates"][ok].sum())) and not options.impulses:
         notes.append(
             f"A single date makes up {counted(lone, 'regime')}. The search with impulses = true "
             "reports such a date as an outlier."

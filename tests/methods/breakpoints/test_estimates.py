@@ -64,7 +64,7 @@ def test_regimes_and_sizes_are_least_squares():
     peer = sm.OLS(y, block_diag(columns[:90], columns[90:])).fit()
     assert_allclose(result["regime_coefficient"].values.ravel(), peer.params)
     assert_allclose(result["regime_std_error"].values.ravel(), peer.bse)
-    point = np.array([1, x.mean(), 90])
+    point = np.array([1, np.polyval(np.polyfit(time, x, 1), 90), 90])
     jump = peer.t_test(np.append(-point, point))
     assert_allclose([result["break_size"], result["break_std_error"]], [jump.effect, jump.sd[0]])
 
@@ -148,3 +148,34 @@ def test_a_trim_too_small_for_the_terms_gives_a_status_and_the_cure():
 def test_refusals(options):
     with pytest.raises(db.DistbreakError, match=f"{next(iter(options))} = "):
         db.breakpoints(panel(noise(50)), **options)
+
+
+@pytest.mark.parametrize("terms", [{"lags": 1}, {"regressors": "x"}])
+def test_with_a_trend_the_size_is_measured_where_the_data_are(terms):
+    trend = np.arange(200) / 2
+    data = panel(trend + 5 * step(200, 160) + noise(40, 200), x=trend + noise(40, 200, seed=1))
+    found = db.breaks(db.breakpoints(data, outcome="y", trend=True, **terms))
+    sizes = found.query("location == 160")["size"]
+    assert len(sizes) > 25
+    assert sizes.mean() == pytest.approx(5, abs=0.5)
+    assert sizes.std() < 1
+
+
+@pytest.mark.parametrize("collinear", [False, True])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_term_without_a_slope_on_one_side_stays_out_of_the_size(collinear, direction):
+    x, dummy = noise(200, seed=1) + 3, step(200, 100) * (np.arange(200) % 3 == 2)
+    d = dummy + collinear * x
+    y = -2 * step(200, 100) + 10 * d + 0.1 * noise(200)
+    data = panel(y[::direction], x=x[::direction], d=d[::direction])
+    result = db.breakpoints(data, outcome="y", regressors=["x", "d"])
+    assert result["break_size"].item() == pytest.approx(-2 * direction, abs=0.06)
+    assert "constant or collinear within a regime" in db.summary(result)
+
+
+@pytest.mark.parametrize("hac", [False, True])
+def test_a_changing_variance_draws_a_caution(hac):
+    y = lfilter([1], [1, -0.5 * hac], noise(40, 200))
+    assert "variance changes" not in db.summary(db.breakpoints(panel(y), hac=hac))
+    y[:, 160:] *= 3
+    assert "variance changes" in db.summary(db.breakpoints(panel(y), hac=hac))

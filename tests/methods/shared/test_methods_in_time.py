@@ -24,6 +24,7 @@ METHODS = {
     "breakpoints": db.breakpoints,
     "hac": partial(db.breakpoints, hac=True, selection="sequential"),
 }
+QUARTERS = pd.period_range("2000Q1", periods=60, freq="Q")
 every_algorithm = pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 both_methods = pytest.mark.parametrize(
     "method", [METHODS["search"], db.breakpoints], ids=["s", "b"]
@@ -135,6 +136,68 @@ def test_a_break_after_a_gap_has_the_users_own_date(method, dates, text):
 
 
 @both_methods
+@pytest.mark.parametrize(
+    ("labels", "date"),
+    [
+        (QUARTERS, QUARTERS[40]),
+        (QUARTERS.astype(str), QUARTERS[40]),
+        (QUARTERS.start_time.strftime("%Y-%m-%d"), pd.Timestamp("2010")),
+        (QUARTERS.start_time.date, pd.Timestamp("2010")),
+        (QUARTERS.start_time.tz_localize("Asia/Tokyo"), pd.Timestamp("2010")),
+        (10 * QUARTERS.year + QUARTERS.quarter, 20101),
+    ],
+    ids=["periods", "text", "iso", "objects", "zoned", "codes"],
+)
+def test_an_absent_quarter_is_a_gap_however_dates_are_held(method, labels, date):
+    y = 0.1 * noise(60) + np.tile([5, 0, 0, -5], 15) + 8 * step(60, 40) + np.arange(60) / 2
+    data, terms = panel(y, labels).drop_isel(time=30), {"seasons": 4, "trend": True}
+    result = method(data, **terms)
+    assert db.breaks(result)["location"].tolist() == [date]
+    assert result["break_size"].item() == pytest.approx(8, abs=0.2)
+    assert result["sigma"] < 0.12
+    assert ("codes for year and quarter" in db.summary(result)) == (date == 20101)
+    assert db.plot(result, data=data)
+
+
+WEEKDAYS = pd.bdate_range("2020", periods=120)
+MONTHS = pd.date_range("2000", periods=120, freq="MS")
+YEARS = pd.date_range("1900", periods=120, freq="YE")
+
+
+@both_methods
+@pytest.mark.parametrize(
+    ("own", "other", "n_obs"),
+    [
+        (WEEKDAYS, WEEKDAYS.union([pd.Timestamp("2020-03-07")]), [118, 119]),
+        (WEEKDAYS.delete(50), WEEKDAYS.delete(70), [117, 117]),
+        (WEEKDAYS, pd.date_range("2019-12-01", periods=200), [118, 198]),
+        (YEARS, pd.date_range("1900", periods=120, freq="YE-JUN"), [118, 118]),
+        (MONTHS.delete(50), MONTHS.union([pd.Timestamp("2003-03-15")]), [115, 119]),
+        (MONTHS[::3], MONTHS, [38, 118]),
+    ],
+    ids=["saturday", "holidays", "daily", "year ends", "mid-month", "quarters"],
+)
+def test_a_unit_does_not_depend_on_the_dates_of_others(method, own, other, n_obs):
+    first, second = (
+        pd.DataFrame({"u": unit, "t": t, "y": noise(len(t)) + 9 * step(len(t), 25)})
+        for unit, t in enumerate([own, other])
+    )
+    options = {"outcome": "y", "unit": "u", "time": "t", "lags": 2, "trend": True}
+    alone, together = method(first, **options), method(pd.concat([first, second]), **options)
+    assert together["n_obs"].values.tolist() == n_obs
+    assert_allclose(together["sigma"][0], alone["sigma"][0])
+    assert_allclose(db.breaks(together).query("u == 0")["size"], db.breaks(alone)["size"])
+
+
+@both_methods
+def test_lags_that_drop_many_dates_draw_a_caution(method):
+    y = noise(2, 90)
+    y[0, 2::3] = np.nan
+    assert "In 1 unit 30 of 60 observations were left out" in db.summary(method(panel(y), lags=1))
+    assert "left out" not in db.summary(method(panel(y[1]), lags=1))
+
+
+@both_methods
 def test_text_labels_are_reported_and_drawn(method):
     labels = [f"wave ${n}$" for n in range(40)]
     result = method(panel(noise(2, 40) + 9 * step(40, 25), labels), lags=1)
@@ -194,6 +257,10 @@ def test_autocorrelation_draws_a_caution(method):
         (None, {"lags": -1}, "lags = -1"),
         (None, {"seasons": 1}, "seasons = 1"),
         (np.arange(30)[::-1], {}, "out of order"),
+        (QUARTERS[:30][::-1], {}, "out of order"),
+        (QUARTERS[:30][::-1].start_time.strftime("%Y-%m-%d"), {}, "out of order"),
+        ([*QUARTERS[:29][::-1].astype(str), "total"], {}, "out of order"),
+        (pd.date_range("2000", periods=30, freq="MS").strftime("%d/%m/%Y"), {}, "clear format"),
         (np.arange(30) ** 2, {"seasons": 4}, "evenly spaced"),
     ],
 )

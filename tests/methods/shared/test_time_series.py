@@ -37,8 +37,39 @@ def test_composites_that_restart_each_year_are_even():
     assert_array_equal(calendar_of(np.concatenate(years)).count, np.arange(138))
 
 
-@pytest.mark.parametrize("labels", [[202011, 202012, 202101, 202102], [0.0, 1.0, 1.1, 2.1, 3.6]])
-def test_codes_and_irregular_dates_are_not_taken_for_a_grid(labels):
+def test_a_long_closure_is_a_gap_in_trading_days():
+    kept = np.delete(np.arange(60), range(20, 40))
+    assert_array_equal(calendar_of(pd.bdate_range("2024", periods=60).values[kept]).count, kept)
+
+
+@pytest.mark.parametrize(
+    ("freq", "pattern"),
+    [
+        ("MS", "%Y%m"),
+        ("MS", "%Y.%m"),
+        ("W-MON", "%G%V"),
+        ("D", "%Y%m%d"),
+        ("D", "%Y%j"),
+        ("Q", "%Y%q"),
+        ("Q", "%Y.%q"),
+    ],
+)
+def test_codes_count_their_periods(freq, pattern):
+    dates = (pd.period_range if freq == "Q" else pd.date_range)("2020-11", periods=60, freq=freq)
+    calendar = calendar_of(pd.to_numeric(dates.strftime(pattern)).to_numpy()[KEPT])
+    assert calendar.code
+    assert_array_equal([calendar.count, calendar.clock], [KEPT, KEPT])
+
+
+@pytest.mark.parametrize("first", [1990.5, 19_901, 201_001, 2_010_340, 20_101_201])
+def test_plain_numbers_are_no_codes(first):
+    calendar = calendar_of(first + KEPT)
+    assert not calendar.code
+    assert_array_equal(calendar.count, KEPT)
+
+
+@pytest.mark.parametrize("labels", [[11, 12, 101, 102], [0.0, 1.0, 1.1, 2.1, 3.6]])
+def test_irregular_dates_are_not_taken_for_a_grid(labels):
     calendar = calendar_of(np.array(labels))
     assert not calendar.even
     assert_array_equal(calendar.count, np.arange(len(labels)))

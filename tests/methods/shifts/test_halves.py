@@ -111,3 +111,33 @@ def test_the_normality_test_has_its_size_and_power(length):
 
     assert rejections(noise(10_000, length)) == pytest.approx(0.05, abs=0.01)
     assert rejections(np.exp(noise(500, length))) > 0.7
+
+
+@pytest.mark.parametrize(("algorithm", "dates"), [("stylized", 49), ("split-half", 98)])
+@pytest.mark.parametrize("collinear", [False, True])
+def test_a_half_does_not_judge_a_term_that_it_has_no_slope_for(algorithm, dates, collinear):
+    x = noise(100, seed=1)
+    d = step(100, 70) - step(100, 80) + collinear * x / 3
+    data = panel(noise(100) + 10 * d + 12 * step(100, 90), x=x, d=d)
+    result = db.shifts(data, outcome="y", regressors=["x", "d"], algorithm=algorithm, gauge=1e-4)
+    assert result["break_location"].values.tolist() == [90]
+    assert result["coefficient"].sel(term="d") == pytest.approx(10, abs=1)
+    assert result["n_decisions"] == dates - 2
+    assert "2 dates could not be judged" in db.summary(result)
+
+
+def test_a_regressor_that_starts_late_leaves_nothing_to_judge():
+    x = noise(100, seed=1) * step(100, 50)
+    data = panel(noise(100) + 10 * x, x=x)
+    result = db.shifts(data, outcome="y", regressors="x", algorithm="stylized")
+    assert result["n_breaks"] == result["n_decisions"] == 0
+    assert "49 dates could not be judged" in db.summary(result)
+
+
+def test_the_default_gauge_is_the_same_in_both_layouts():
+    y = noise(2, 150)
+    y[0, 60:] = y[1, :60] = np.nan
+    frame = panel(y).to_dataframe().dropna().reset_index()
+    for ragged in (False, True):
+        data = db.open_table(frame, unit="unit", time="time", ragged=ragged)
+        assert db.shifts(data, outcome="y", algorithm="split-half")["gauge"] == 1 / 300
