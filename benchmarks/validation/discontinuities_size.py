@@ -5,15 +5,22 @@ from collections.abc import Iterator
 import dask
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri
 
 import distbreak as db
 from benchmarks.harness import table
 
 LENGTH = 500
 KINDS = [["point"], ["jump"], ["kink"], ["derivative2"], ["derivative3"], ["point", "jump", "kink"]]
+SPREADS = {
+    "uniform": lambda u: u,
+    "normal": lambda u: 0.5 + ndtri(u) / 4,
+    "lognormal": lambda u: np.exp(1.5 * ndtri(u)),
+}
 MEANS = {
     "line": lambda x: x,
     "sine": lambda x: 2 * np.sin(2 * np.pi * x),
+    "log": lambda x: 0.5 * np.log1p(x),
     "logistic": lambda x: 2 / (1 + np.exp(6 - 12 * x)),
 }
 NOISES = {
@@ -38,11 +45,15 @@ SETTINGS = [  # name, samples, the design, the options
     ("Sine, rising, both", 500, {"mean": "sine", "noise": "rising"}, AUTO | WEIGHTED),
     ("t(3) errors", 500, {"heavy": True}, {}),
     ("t(3) errors, `min_obs=10`", 500, {"heavy": True}, {"min_obs": 10}),
+    ("Lognormal x, cross-validated", 500, {"spread": "lognormal", "mean": "log"}, AUTO),
+    ("Normal x, cross-validated", 500, {"spread": "normal", "mean": "sine"}, AUTO),
 ]
 
 
-def continuous(rng, samples, ties=False, mean="line", noise="even", heavy=False) -> xr.Dataset:
-    x = rng.random((samples, LENGTH))
+def continuous(
+    rng, samples, ties=False, mean="line", noise="even", heavy=False, spread="uniform"
+) -> xr.Dataset:
+    x = SPREADS[spread](rng.random((samples, LENGTH)))
     x = np.floor(25 * x) / 24 if ties else x
     errors = rng.standard_t(3, x.shape) if heavy else rng.normal(size=x.shape)
     dims = ("sample", "observation")

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from distbreak.errors import DistbreakError
-from distbreak.simulate.streams import lazy_panel
+from distbreak.simulate.streams import lazy_panel, require_number
 
 _ROUND_PRICES = np.arange(100.0, 501.0, 100.0)
 
@@ -34,9 +34,9 @@ def kinked_curve(
     if len(changes) not in (1, len(places)):
         raise DistbreakError("Give one of sizes for each of locations, or one for all.")
     changes = np.resize(changes, len(places))
-    draw = partial(
-        _kinked, length, places, changes, _number("curvature", curvature), _spread(noise)
-    )
+    require_number("curvature", curvature)
+    require_number("noise", noise, 0)
+    draw = partial(_kinked, length, places, changes, curvature, noise)
     panel = lazy_panel(
         draw, ("y", "x"), units=units, length=length, seed=seed, chunk=chunk, dim="observation"
     )
@@ -57,12 +57,13 @@ def round_prices(
     Prices run from 50 to 550. A fifth are round hundreds and more are multiples of ten or end in
     .99, but only the hundreds move the offer. `true_location` and `true_size` list them.
     """
-    size = _number("size", size)
-    draw = partial(_listings, length, size, _spread(noise))
+    require_number("size", size)
+    require_number("noise", noise, 0)
+    draw = partial(_listings, length, size, noise)
     panel = lazy_panel(
         draw, ("offer", "price"), units=units, length=length, seed=seed, chunk=chunk, dim="listing"
     )
-    return _with_truth(panel, _ROUND_PRICES, np.full(len(_ROUND_PRICES), size))
+    return _with_truth(panel, _ROUND_PRICES, np.full(len(_ROUND_PRICES), float(size)))
 
 
 def _kinked(
@@ -96,17 +97,6 @@ def _with_truth(panel: xr.Dataset, places: np.ndarray, sizes: np.ndarray) -> xr.
 
 def _numbers(name: str, values: Any) -> np.ndarray:
     listed = values if isinstance(values, list | tuple | np.ndarray) else [values]
-    return np.array([_number(name, value) for value in listed])
-
-
-def _number(name: str, value: Any) -> float:
-    real = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
-    if not real or not np.isfinite(value):
-        raise DistbreakError(f"{name} needs a finite number, not {value!r}.")
-    return float(value)
-
-
-def _spread(noise: float) -> float:
-    if _number("noise", noise) < 0:
-        raise DistbreakError(f"noise is a standard deviation. Give 0 or more, not {noise!r}.")
-    return noise
+    for value in listed:
+        require_number(name, value)
+    return np.array(listed, dtype=float)

@@ -36,8 +36,8 @@ def test_designs_are_lazy_and_independent_of_chunks(design):
     [
         (kinked_curve, {"locations": 2}, "between 0 and 1"),
         (kinked_curve, {"sizes": [1, 2]}, "one of sizes for each"),
-        (kinked_curve, {"noise": -1}, "Give 0 or more"),
-        (round_prices, {"size": "big"}, "size needs a finite number"),
+        (kinked_curve, {"noise": -1}, "noise must be a finite number from 0"),
+        (round_prices, {"size": "big"}, "size must be a finite number"),
         (round_prices, {"length": 0}, "length must be a whole number"),
     ],
 )

@@ -34,8 +34,9 @@ class Options(MethodOptions):
     degree: Literal["auto"] | Annotated[int, Field(ge=0, le=12)] = "auto"
     """The degree of the smooth part. "auto" chooses by cross-validation: a polynomial of degree
     at most 8, or one of the two lowest spline degrees from 2 up that are smoother than `kinds`."""
-    basis: Literal["polynomial", "spline"] = "polynomial"
-    """The form of the smooth part."""
+    basis: Literal["auto", "polynomial", "spline"] = "auto"
+    """The form of the smooth part. "auto" is a polynomial, except that where `running` has long
+    tails, normal ones included, `degree="auto"` chooses among splines."""
     knots: Literal["auto"] | Annotated[int, Field(ge=1, le=200)] = "auto"
     """A spline's number of interior knots, placed at quantiles of the distinct values of
     `running`. "auto" chooses from 1 to 20 by cross-validation."""
@@ -44,9 +45,9 @@ class Options(MethodOptions):
     """Seek points in the bins [0, width), [width, 2 width) and so on, not at repeated values."""
     within: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
     """Seek breaks only from the first of these two values to the second. All observations still
-    shape the smooth part."""
+    shape the smooth part, and strong breaks elsewhere are controlled for."""
     candidates: Annotated[Places, Field(min_length=1, max_length=1_000_000)] | None = None
-    """Seek breaks only at these values of `running`."""
+    """Seek breaks only at these values of `running`. Strong ones elsewhere are controlled for."""
     partition: Annotated[Places, Field(max_length=100)] = []  # noqa: RUF012
     """Cut `running` at these values and search each segment by itself, at an equal share of
     `fdr`. With at most one kink in each, the guarantee covers several kinks. A break at a cut is

@@ -14,7 +14,7 @@ from distbreak.methods.discontinuities.sample import bin_edges
 from distbreak.methods.discontinuities.smooth import Smooth
 from distbreak.methods.shared import drawing
 from distbreak.methods.shared.drawing import BLUE, GREEN, GREY, MOST_POINTS, ORANGE, PURPLE, RED
-from distbreak.methods.shared.reading import observations, options_of, unit_name
+from distbreak.methods.shared.reading import list_table, observations, options_of, unit_name
 
 _COLOURS = dict(zip(ORDERS, (ORANGE, RED, GREEN, PURPLE, "black"), strict=True))
 _MEANS = 60
@@ -43,6 +43,10 @@ def detail(figure: Figure, one: xr.Dataset, data: xr.Dataset | None) -> None:
     """Above, the data and the fit. Below, both less the smooth part, which leaves the breaks."""
     y, x, *regressors = observations(one, data).values.values()
     options, table = options_of(one), breaks(one)
+    controls = list_table(one, "control").assign(size=1.0)
+    regressors += [
+        _sum_of_breaks(controls[n : n + 1], x, options["bin_width"]) for n in controls.index
+    ]
     whole, rest = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     for place in range(one.sizes["segment"]):
         segment = one.isel(segment=place)
@@ -56,7 +60,7 @@ def detail(figure: Figure, one: xr.Dataset, data: xr.Dataset | None) -> None:
         _draw_segment(whole, rest, seen, smooth, own, options["bin_width"])
     for axes in (whole, rest):
         _mark(axes, table, options["partition"])
-    outcome = one.attrs["outcome"] + ", net of regressors" * bool(regressors)
+    outcome = one.attrs["outcome"] + ", net of controls" * bool(regressors)
     drawing.label(whole, "", outcome, unit_name(one))
     drawing.label(rest, one.attrs["running"], "less smooth part")
     handles, labels = whole.get_legend_handles_labels()

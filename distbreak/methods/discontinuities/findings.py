@@ -85,8 +85,11 @@ def _smooth_part(result: xr.Dataset, options: dict[str, Any]) -> str:
         low, high = result[name].values.min(), result[name].values.max()
         return f"{low}" if low == high else f"{low} to {high}"
 
-    text = f"a {options['basis']} of degree {span('segment_degree')}"
-    if spline := options["basis"] == "spline":
+    splines = result["segment_knots"].values > 0
+    spline = bool(splines.any())
+    basis = "spline" if splines.all() else "polynomial" + " or spline" * spline
+    text = f"a {basis} of degree {span('segment_degree')}"
+    if spline:
         text += f" with {span('segment_knots')} interior knot{'s' * (span('segment_knots') != '1')}"
     if options["degree"] == "auto" or (spline and options["knots"] == "auto"):
         text += " (cross-validated)"

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from distbreak.methods.discontinuities import POINT, Options, lasso
+from distbreak.methods.discontinuities.controls import outside, with_controls
 from distbreak.methods.discontinuities.estimates import Refit
 from distbreak.methods.discontinuities.pooling import pooled
 from distbreak.methods.discontinuities.sample import Candidates, Sample
-from distbreak.methods.discontinuities.smooth import Model, basis_of, best_model, choices
+from distbreak.methods.discontinuities.smooth import Model, Smooth, basis_of, best_model, choices
 from distbreak.methods.discontinuities.variance import constant_variance_p_value, variance_function
 from distbreak.methods.shared.block import Block
 from distbreak.methods.shared.multiplicity import sidak
@@ -25,6 +26,8 @@ STATUSES = (
 )
 OK, TOO_FEW, CONSTANT_OUTCOME, CONSTANT_RUNNING, NO_CANDIDATES, NO_POINTS = range(len(STATUSES))
 
+FEW_VALUES = 10
+"""With no more distinct values than this, the data cannot test how flexible the curve is."""
 _LEAST_FREEDOM = 8
 _BEYOND_DOUBT = 1e-4
 """The false discovery rate of the breaks that are removed before the variance is estimated."""
@@ -37,6 +40,7 @@ _LISTS = {
         bool: "guaranteed",
     },
     "step": {float: "location penalty statistic p_value", np.int64: "kind round", bool: "enters"},
+    "control": {float: "location", np.int64: "kind"},
     "segment": {float: "start end p_value sigma", np.int64: "degree knots n_obs"},
 }
 
@@ -76,9 +80,11 @@ def _of_unit(segments: list[Fields], outcomes: list[Fields | int]) -> Fields:
         "degree": float(max(over("degree"))),
         "n_breaks": sum(len(segment["break_kind"]) for segment in segments),
         "n_steps": sum(len(segment["step_kind"]) for segment in segments),
+        "n_controls": sum(len(segment["control_kind"]) for segment in segments),
         "n_segments": len(segments),
         "incomplete": any(segment["segment_stalled"] for segment in segments),
         "stiff": any(segment["segment_stiff"] for segment in segments),
+        "coarse": any(segment["segment_coarse"] for segment in segments),
         "no_points": NO_POINTS in outcomes or any(each["segment_no_points"] for each in segments),
         "skipped": 0 < len(segments) < len(outcomes),
     }
@@ -98,7 +104,7 @@ def _search_segment(
     values: np.ndarray, options: Options, fdr: float, rng: np.random.Generator
 ) -> Fields | int:
     sample, n = Sample.of(values, options.candidates), values.shape[1]
-    smooths = choices(options, n, len(sample.distinct))
+    smooths = choices(options, n, len(sample.distinct), sample.long_tailed)
     smooths = [s for s in smooths if n - s.terms - len(sample.regressors) >= _LEAST_FREEDOM]
     if not smooths:
         return TOO_FEW
@@ -110,10 +116,7 @@ def _search_segment(
     no_points = options.orders[0] == POINT and not candidates.allowed[: len(sample.grid)].any()
     if no_points and options.orders == [POINT]:
         return NO_POINTS
-    if options.variance == "weighted":
-        strict = min(fdr, _BEYOND_DOUBT)
-        if pilot := best_model(sample, candidates, smooths[:1], options, strict, rng):
-            sample = sample.with_variance(variance_function(sample, _refit(sample, pilot).residual))
+    sample, controls = _prepared(sample, candidates, smooths, options, fdr, rng)
     if not (model := best_model(sample, candidates, smooths, options, fdr, rng)):
         return NO_CANDIDATES
     refit, p_values = pooled(
@@ -132,15 +135,39 @@ def _search_segment(
         "p_value": first[0, -1] if len(first) else 1.0,
         "variance_p_value": constant_variance_p_value(sample, refit.residual),
         "no_points": no_points,
+        "coarse": len(refit.members) > 0 and len(sample.distinct) <= FEW_VALUES,
         "stalled": model.found.stalled,
         "stiff": len(smooths) > 2 and model.smooth == smooths[0],
     }
     lists = {
         "segment": segment,
+        "control": {"location": candidates.location[controls], "kind": candidates.order(controls)},
         "step": _steps(model),
         "break": _breaks(refit, p_values, options, rng),
     }
     return {f"{prefix}_{name}": own[name] for prefix, own in lists.items() for name in own}
+
+
+def _prepared(
+    sample: Sample,
+    candidates: Candidates,
+    smooths: list[Smooth],
+    options: Options,
+    fdr: float,
+    rng: np.random.Generator,
+) -> tuple[Sample, np.ndarray]:
+    """The sample with any weights, and controlled for breaks outside the places searched."""
+    controls, limited = np.zeros(0, dtype=np.int64), options.within or options.candidates
+    free = options.model_copy(update={"within": None, "candidates": None, "algorithm": "guarded"})
+    everywhere = Candidates.of(sample, free) if limited else candidates
+    if options.variance == "weighted":
+        strict = min(fdr, _BEYOND_DOUBT)
+        if pilot := best_model(sample, everywhere, smooths[:1], free, strict, rng):
+            sample = sample.with_variance(variance_function(sample, _refit(sample, pilot).residual))
+    if limited and (pilot := best_model(sample, everywhere, smooths, free, fdr, rng)):
+        controls = outside(sample, pilot, candidates.allowed, fdr)
+        sample = with_controls(sample, candidates, controls)
+    return sample, controls
 
 
 def _refit(sample: Sample, model: Model) -> Refit:
@@ -167,8 +194,8 @@ def _breaks(
 ) -> Fields:
     members, candidates = refit.members, refit.candidates
     orders = candidates.order(members)
-    # Theorem 1: any number of points, any number of jumps, or one break of any kind.
-    guaranteed = len(members) == 1 or (orders == POINT).all() or (orders == 0).all()
+    # Theorem 1: one break of any kind, or any number in a search for points or for jumps alone.
+    guaranteed = len(members) == 1 or options.orders in ([POINT], [0])
     fields = {
         "location": candidates.location[members],
         "kind": orders,

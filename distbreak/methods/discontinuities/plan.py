@@ -7,14 +7,20 @@ import xarray as xr
 
 from distbreak.errors import DistbreakError, listing
 from distbreak.methods.discontinuities import ORDERS, POINT, Options
-from distbreak.methods.discontinuities.kernel import NO_CANDIDATES, OK, STATUSES, search_units
+from distbreak.methods.discontinuities.kernel import (
+    FEW_VALUES,
+    NO_CANDIDATES,
+    OK,
+    STATUSES,
+    search_units,
+)
 from distbreak.methods.discontinuities.smooth import choices
 from distbreak.methods.discontinuities.variables import VARIABLES
 from distbreak.methods.shared.multiplicity import sidak
 from distbreak.methods.shared.panel import Panel, outcome_name
 from distbreak.methods.shared.plans import Plan
 from distbreak.methods.shared.results import assemble, status_names, with_observations
-from distbreak.methods.shared.wording import counted
+from distbreak.methods.shared.wording import counted, number
 
 _FEW_OBSERVATIONS = 5
 _VARIANCE_LEVEL = 0.01
@@ -30,7 +36,7 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
             f"{listing(sorted(repeated))} is named twice among the outcome, the running variable "
             "and the regressors. Name each once; the smooth part already holds the running one."
         )
-    smooths, kinds = choices(options, panel.length, panel.length), len(options.orders)
+    smooths, kinds = choices(options, panel.length, panel.length, True), len(options.orders)
     fits = len(smooths) + options.bootstrap / 20
     arrays = 4 * (smooths[0].terms + len(options.regressors)) + 16 * kinds + 16
     blocks = panel.split(fits * (1e-3 + 5e-7 * kinds * panel.length), 8 * arrays * panel.length)
@@ -40,7 +46,7 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
         notes = list(_cautions(found, options))
         fields = {name: found[name] for name in found if name in VARIABLES}
         fields["status"] = status_names(found["status"], STATUSES)
-        for name in ("break_kind", "step_kind"):
+        for name in ("break_kind", "step_kind", "control_kind"):
             fields[name] = np.array(list(ORDERS), dtype=object)[found[name] - POINT]
         fields["adjusted_p_value"] = sidak(found["p_value"])
         fields["sup_p_value"] = np.fmin.reduce(fields["adjusted_p_value"])
@@ -71,13 +77,24 @@ def _cautions(found: dict[str, np.ndarray], options: Options) -> Iterator[str]:
     if uncovered := int((~found["break_guaranteed"]).sum()):
         yield (
             f"The guarantee on false discoveries does not cover {counted(uncovered, 'break')}: "
-            "several kinks or higher breaks in one segment, or a mix of kinds. Separate them with "
-            "partition."
+            "it allows several in a segment only in a search for points or for jumps alone. "
+            "Separate them with partition."
         )
     if slight := int((found["break_n_obs"] < _FEW_OBSERVATIONS).sum()):
         yield (
             f"Fewer than {_FEW_OBSERVATIONS} observations carry {counted(slight, 'break')}, which "
             "outliers could explain. Raise min_obs to leave such places out."
+        )
+    if (controlled := found["n_controls"] > 0).any():
+        places = ", ".join(number(place, 5) for place in found["control_location"][:5])
+        yield (
+            f"The search controlled for {counted(int(found['n_controls'].sum()), 'break')} outside "
+            f"the places sought{where(controlled) or f', at {places}'}; see control_location."
+        )
+    if (coarse := found["coarse"]).any():
+        yield (
+            f"{options.running} has at most {FEW_VALUES} distinct values{where(coarse)}, too few "
+            "to tell breaks from a slope or a curve. They hold only if the degree is right."
         )
     if (missed := found["incomplete"]).any():
         cures = 'algorithm="guarded", ' * (options.algorithm == "paper")
@@ -86,7 +103,7 @@ def _cautions(found: dict[str, np.ndarray], options: Options) -> Iterator[str]:
             f"so breaks may be missing. Try {cures}more max_steps or a more flexible smooth part."
         )
     if beyond_chance(stiff := found["stiff"], _TOP_BY_CHANCE):
-        cure = 'basis="spline"' if options.basis == "polynomial" else "more knots"
+        cure = 'basis="spline"' if options.basis != "spline" else "more knots"
         yield (
             f"Cross-validation chose the most flexible smooth part on offer{where(stiff)}. If even "
             f"that is too stiff, curvature passes for breaks; check with {cure}."

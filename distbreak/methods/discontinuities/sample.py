@@ -6,6 +6,7 @@ import numpy as np
 
 from distbreak.methods.discontinuities import POINT, Options
 from distbreak.methods.discontinuities.columns import Columns, column_values
+from distbreak.methods.shared.precision import as_stored
 
 _MOST_ON_PATH = {1: 5000, 2: 1000, 3: 300}
 """By order. Closer columns agree to rounding error, and the test rests on their differences."""
@@ -35,7 +36,9 @@ class Sample:
         regressors -= regressors.mean(axis=1, keepdims=True)
         y = values[0] - values[0].mean()
         sample = cls(y, x, regressors, np.ones(len(x)), distinct, np.cumsum(starts) - 1, distinct)
-        return sample.with_places(_as_stored(candidates, distinct)) if candidates else sample
+        return (
+            sample.with_places(as_stored(np.array(candidates), distinct)) if candidates else sample
+        )
 
     def with_places(self, places: np.ndarray) -> "Sample":
         """Let breaks lie at values that are not observed."""
@@ -46,6 +49,12 @@ class Sample:
     def rounding(self) -> float:
         """A residual sum of squares that rounding alone can leave."""
         return 1e-22 * float(self.y @ self.y)
+
+    @property
+    def long_tailed(self) -> bool:
+        """Whether the middle 80% of the distinct values span under 60% of their range."""
+        tenth = len(self.distinct) // 10
+        return bool(self.distinct[-1 - tenth] - self.distinct[tenth] < 0.6 * np.ptp(self.distinct))
 
     def with_variance(self, variance: np.ndarray) -> "Sample":
         weight = 1 / variance
@@ -74,7 +83,7 @@ class Candidates:
     def of(cls, sample: Sample, options: Options) -> "Candidates":
         grid, n = sample.grid, len(sample.x)
         below = np.concatenate([[0], np.cumsum(np.bincount(sample.group, minlength=len(grid)))])
-        listed = _as_stored(options.candidates or [], sample.distinct)
+        listed = as_stored(np.array(options.candidates or []), sample.distinct)
         stops, parts = np.zeros(0, dtype=np.int64), []
         for order in options.orders:
             if order == POINT:
@@ -87,7 +96,7 @@ class Candidates:
             if options.candidates:
                 allowed &= np.isin(location, wanted)
             if options.within:
-                low, high = _as_stored(options.within, sample.distinct)
+                low, high = as_stored(np.array(options.within), sample.distinct)
                 allowed &= (low <= location) & (location <= high)
             parts.append((location, support, allowed, _thinned(allowed, order)))
         orders = np.array(options.orders)
@@ -117,13 +126,6 @@ class Candidates:
         first = column // size * size
         start = others[others < column].max(initial=first - 1) + 1
         return slice(start, others[others > column].min(initial=first + size))
-
-
-def _as_stored(values: list[float], distinct: np.ndarray) -> np.ndarray:
-    """The user's numbers as the data hold them: 0.7 is 0.69999999 after single precision."""
-    exact = np.array(values, dtype=float)
-    single = _single(exact)
-    return np.where(np.isin(single, distinct) & ~np.isin(exact, distinct), single, exact)
 
 
 def _single(values: np.ndarray) -> np.ndarray:

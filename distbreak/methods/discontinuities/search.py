@@ -37,7 +37,7 @@ def search(design: Design, options: Options, fdr: float, most_breaks: int) -> Se
     tests, guarded = int(design.eligible().sum()), options.algorithm == "guarded"
     if not tests:
         return None
-    needed = ndtri(fdr / (2 * tests)) ** 2
+    needed = bonferroni_square(tests, fdr)
     breaks, paths = _Breaks(design, {}), []
     for _ in range(2 * options.max_steps):
         # Past this budget no later entry can bring ForwardStop's mean back down to the target.
@@ -57,6 +57,11 @@ def search(design: Design, options: Options, fdr: float, most_breaks: int) -> Se
     return Search(
         design.members, p_values, paths, bool(_bound(left, tests) <= fdr), design.least_rss
     )
+
+
+def bonferroni_square(tests: int, level: float) -> float:
+    """The critical value for the largest of so many squared t ratios."""
+    return float(ndtri(level / (2 * tests)) ** 2)
 
 
 def forward_stop(p_values: np.ndarray, fdr: float) -> int:

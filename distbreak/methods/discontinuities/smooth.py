@@ -52,14 +52,20 @@ class Model:
     found: Search
 
 
-def choices(options: Options, observations: int, distinct: int) -> list[Smooth]:
+def choices(options: Options, observations: int, distinct: int, long_tailed: bool) -> list[Smooth]:
     """The smooth parts that the options and the data allow, the most flexible first."""
     order = max(*options.orders, 0)
     degrees: Sequence[int] = range(order, _MOST_DEGREE + 1)
     knots: Sequence[int] = [0]
+    spline_degrees = [max(order + 1, 2), max(order + 2, 3)]
     if options.basis == "spline":
-        degrees = [max(order + 1, 2), max(order + 2, 3)]
-        knots = _KNOT_COUNTS if options.knots == "auto" else [options.knots]
+        degrees, knots = (
+            spline_degrees,
+            _KNOT_COUNTS if options.knots == "auto" else [options.knots],
+        )
+    elif long_tailed and options.basis == options.degree == "auto":
+        # A polynomial spends its terms on the tails, and is too stiff where the data are.
+        degrees, knots = spline_degrees, _KNOT_COUNTS[2:-1]
     if options.degree != "auto":
         degrees = [options.degree]
     every = sorted((Smooth(d, k) for d in degrees for k in knots), key=lambda s: -s.terms)

@@ -15,6 +15,9 @@ VARIABLES = {
     "variance_p_value": Variable(_UNIT, "p-value for constant noise, after any weighting"),
     "incomplete": Variable(_UNIT, "whether a candidate too strong for chance was left out"),
     "n_steps": Variable(_UNIT, "knots on the unit's lasso paths"),
+    "n_controls": Variable(
+        _UNIT, "breaks outside `within` or `candidates` that were controlled for"
+    ),
     "n_segments": Variable(_UNIT, "segments searched: one unless there is a partition"),
     "sup_p_value": Variable((), "p-value for no break in any unit"),
     "break_location": Variable(
@@ -41,6 +44,8 @@ VARIABLES = {
     "step_penalty": Variable(_STEP, "the knot: lambda in |y - Db|^2 / 2 + lambda |b|_1"),
     "step_statistic": Variable(_STEP, "an entry's covariance statistic T"),
     "step_p_value": Variable(_STEP, "the p-value that ForwardStop was given"),
+    "control_location": Variable(("control",), "where such a break lies"),
+    "control_kind": Variable(("control",), "its kind"),
     "segment_start": Variable(_SEGMENT, "the segment's lowest value of the running variable"),
     "segment_end": Variable(_SEGMENT, "its highest"),
     "segment_n_obs": Variable(_SEGMENT, "its observations"),

@@ -102,6 +102,38 @@ def test_candidates_keep_to_the_range_or_the_list():
     assert db.breaks(find(y, x, candidates=[0.1, 0.3, 0.8, 7]))["location"].tolist() == [0.3]
 
 
+@pytest.mark.parametrize("places", [{"candidates": [0.6, 0.75]}, {"within": [0.55, 0.95]}])
+def test_a_break_outside_the_places_sought_makes_no_false_one_inside(places):
+    x, noise = draw()
+    y = (x > 0.5) + 0.2 * noise
+    placebo = find(y, x, **places)
+    assert found(placebo) == [] and "1 break outside the places sought" in db.summary(placebo)
+    assert placebo["control_location"].values == pytest.approx([0.5], abs=0.005)
+    both = find(y + 0.5 * (x >= 0.6), x, **places)
+    assert found(both) == [("jump", 0.6)] and both["n_controls"] == 1
+    check_result(both)
+
+
+def test_a_skewed_running_variable_gets_a_spline_and_keeps_its_level():
+    x = np.exp(1.5 * draw((60, 500), seed=1)[1])
+    y = 0.5 * np.log1p(x) + draw(x.shape)[1]
+    assert (find(y, x)["n_breaks"] > 0).sum() <= 6
+    result = find(3 * y[0] + 20 * np.log1p(x[0]) + 20 * (x[0] > 2), x[0])
+    assert found(result) == [("jump", 2.0)] and "a spline of degree 3" in db.summary(result)
+
+
+def test_few_distinct_values_get_a_caution():
+    x = np.arange(1000.0) % 3
+    assert "too few to tell breaks from a slope" in db.summary(find(x + draw()[1], x))
+
+
+def test_several_jumps_are_guaranteed_only_when_nothing_else_is_sought():
+    x, noise = draw()
+    y = (x > 0.3) + 2.0 * (x > 0.7) + 0.1 * noise
+    assert find(y, x)["break_guaranteed"].values.tolist() == [True, True]
+    assert find(y, x, kinds=["jump", "kink"])["break_guaranteed"].values.tolist() == [False, False]
+
+
 def test_a_single_candidate_gets_the_usual_normal_test():
     x, noise = draw()
     result = find(0.3 * (x > 0.5) + noise, x, candidates=0.5, degree=0)
