@@ -14,6 +14,8 @@ from distbreak.engine.fingerprint import code_version, fingerprint
 from distbreak.engine.windows import Window
 from distbreak.errors import DistbreakError, RunError
 
+_SMALL_BYTES = 2**20
+
 
 class ReadError(RunError):
     """A task could not read its data. The caller may know which file they came from."""
@@ -28,11 +30,15 @@ class ReadError(RunError):
 class Finished:
     """The result of one block or of several, with how it came about."""
 
-    def __init__(self, piece: Piece, outcomes: Counter[str], keys: list[str]):
-        self.piece, self.outcomes, self.keys = piece, outcomes, keys
+    def __init__(self, pieces: list[Piece], outcomes: Counter[str], keys: list[str]):
+        self.pieces, self.outcomes, self.keys = pieces, outcomes, keys
 
     def __sizeof__(self) -> int:
-        return sum(array.nbytes for array in self.piece.values())
+        return sum(array.nbytes for piece in self.pieces for array in piece.values())
+
+    def joined(self) -> Piece:
+        names = self.pieces[0]
+        return {name: np.concatenate([piece[name] for piece in self.pieces]) for name in names}
 
 
 class Job:
@@ -57,7 +63,7 @@ class Job:
             )
         arrays = self._read(delivered)
         if self.folder is None:
-            return Finished(self.function(arrays, **self.arguments), Counter(computed=1), [])
+            return Finished([self.function(arrays, **self.arguments)], Counter(computed=1), [])
         # The key comes from the values and this worker's own code, so no change can go unseen.
         key = fingerprint(code_version(), self.salt, self.arguments, arrays)
         try:
@@ -65,10 +71,10 @@ class Job:
         except checkpoints.DamagedCheckpoint:
             piece, outcome = None, "damaged"
         if piece is not None:
-            return Finished(piece, Counter(reused=1), [key])
+            return Finished([piece], Counter(reused=1), [key])
         piece = self.function(arrays, **self.arguments)
         checkpoints.save(self.folder, key, piece)
-        return Finished(piece, Counter([outcome]), [key])
+        return Finished([piece], Counter([outcome]), [key])
 
     def _read(self, delivered: Mapping[Any, Any] | None) -> dict[str, np.ndarray]:
         try:
@@ -80,9 +86,12 @@ class Job:
 
 
 def merge(*parts: Finished) -> Finished:
-    names = parts[0].piece
-    return Finished(
-        {name: np.concatenate([part.piece[name] for part in parts]) for name in names},
+    """Small pieces are joined, since many are slow to send. Large ones are not copied."""
+    merged = Finished(
+        [piece for part in parts for piece in part.pieces],
         sum((part.outcomes for part in parts), Counter()),
         [key for part in parts for key in part.keys],
     )
+    if merged.__sizeof__() < _SMALL_BYTES:
+        merged.pieces = [merged.joined()]
+    return merged

@@ -64,7 +64,7 @@ def map_reduce(
     if checkpoint:
         run.outcomes.update(finished.outcomes)
         run.used_checkpoints.update(finished.keys)
-    return finished.piece
+    return finished.joined()
 
 
 def active_client() -> "Client | None":
