@@ -7,6 +7,7 @@ demo: .venv/installed
 	$(BIN)/distbreak demo --output out/demo
 
 test: lint
+	$(BIN)/python -m compileall -q distbreak
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slurm"
 
 lint: .venv/installed-test
@@ -32,6 +33,7 @@ reference: .venv/installed
 	$(BIN)/python -m docs.make_reference
 
 bench: .venv/installed-test
+	$(BIN)/python -m compileall -q distbreak
 	$(BIN)/python -m benchmarks speed $(ARGS)
 
 validation: .venv/installed-test

@@ -14,8 +14,6 @@ import numpy as np
 import xxhash
 from pydantic import BaseModel
 
-import distbreak
-
 
 def fingerprint(*values: Any) -> str:
     digest = xxhash.xxh3_128()
@@ -26,7 +24,7 @@ def fingerprint(*values: Any) -> str:
 @cache
 def source_version() -> str:
     """A hash of our source, since an edit need not change the version number."""
-    root = Path(distbreak.__file__).parent
+    root = Path(__file__).parents[1]
     return fingerprint([path.read_bytes() for path in sorted(root.rglob("*.py"))])
 
 

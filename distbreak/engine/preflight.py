@@ -24,7 +24,7 @@ def check_workers(client: Client, sources: Sequence[str], checkpoints: Path) -> 
         try:
             import fsspec
 
-            from distbreak import __version__
+            from distbreak._version import __version__
             from distbreak.engine.fingerprint import source_version
         except ImportError:
             return {"code": "no distbreak"}
