@@ -3,6 +3,7 @@
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -14,13 +15,15 @@ import xarray as xr
 import zarr
 
 import distbreak as db
-from benchmarks.harness import Measurement
+from benchmarks.harness import Measurement, one_core_seconds
 from benchmarks.speed._commands import scan
 from distbreak.engine.clusters import local_cluster
 from distbreak.engine.context import RunContext, running
 from distbreak.engine.mapping import Task, map_reduce
 from distbreak.io.store import part_paths, write_store
 from distbreak.methods.shared.panel import Blocks
+from distbreak.methods.shared.plans import make_plan
+from distbreak.methods.shifts import Options
 from distbreak.methods.shared.wording import counted
 
 _GRID = [-0.5, -0.25, 0.0, 0.25, 0.5]
@@ -79,6 +82,7 @@ def measure() -> Iterator[Measurement]:
         at_most=0.2,
     )
     yield _cost_of_a_task()
+    yield from _cost_of_a_pixel()
 
 
 def _overhead(store: Path, thresholds: list[float], total: float) -> Iterator[Measurement]:
@@ -135,3 +139,21 @@ def _cost_of_a_task(tasks: int = 3000) -> Measurement:
         spent = time.process_time() - start
     detail = f"CPU time of client and scheduler together, over {tasks:,} empty tasks"
     return Measurement("Central cost of a task", 1000 * spent / tasks, "ms", detail)
+
+
+def _cost_of_a_pixel(side: int = 128, months: int = 160) -> Iterator[Measurement]:
+    noise = np.random.default_rng(0).normal(size=(months, side, side)).astype("float32")
+    stack = xr.DataArray(noise, dims=("time", "y", "x"), name="light")
+    tile = xr.DataArray(
+        dask.array.zeros((months, 1024, 1024), chunks=(-1, 128, 128)), dims=stack.dims
+    )
+    for algorithm in ("search", "split-half"):
+        options: dict[str, Any] = {"algorithm": algorithm, "gauge": 1e-6}
+        seconds = one_core_seconds(partial(db.shifts, stack, **options), repeats=1)
+        plan = make_plan("shifts", tile, Options(**options))
+        yield Measurement(
+            f"`shifts` ({algorithm}) on a pixel of {months} months",
+            1e6 * seconds / side**2,
+            "µs",
+            f"{plan.units // plan.tasks:,} pixels a task",
+        )
