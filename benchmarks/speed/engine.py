@@ -23,8 +23,8 @@ from distbreak.engine.mapping import Task, map_reduce
 from distbreak.io.store import part_paths, write_store
 from distbreak.methods.shared.panel import Blocks
 from distbreak.methods.shared.plans import make_plan
-from distbreak.methods.shifts import Options
 from distbreak.methods.shared.wording import counted
+from distbreak.methods.shifts import Options
 
 _GRID = [-0.5, -0.25, 0.0, 0.25, 0.5]
 

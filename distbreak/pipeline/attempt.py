@@ -103,5 +103,6 @@ class Attempt:
 
 def _needed_by_workers(pipeline: Pipeline) -> list[str]:
     plans = [f"distbreak.methods.{step.method}.plan" for step in pipeline.steps]
-    reader = {"table": ["zarr"], "raster": ["rasterio"], "simulate": []}[pipeline.kind]
+    in_zarr = any(path.endswith(".zarr") for path in pipeline.paths)
+    reader = ["zarr"] if in_zarr else ["rasterio"] if pipeline.kind == "raster" else []
     return [*plans, *reader, "distbreak.report.plots", "matplotlib.backends.backend_agg"]
