@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 
@@ -14,6 +14,7 @@ from distbreak.engine.jobs import Finished, Job, merge
 from distbreak.errors import RunError
 
 _FAN_IN = 8
+_MOST_BRANCHES = 256
 _POLL_SECONDS = 0.25
 _MOST_RESUBMISSIONS = 5
 """Dask blames a task for the deaths of the workers that held it, though most such are innocent."""
@@ -24,69 +25,98 @@ RESUME = "Run the same command again: a pipeline keeps its finished blocks."
 def run_on_cluster(
     client: Client, jobs: list[Job], progress: Callable[[int, int], None], worker_timeout: float
 ) -> Finished:
-    deliveries = [job.window.take_futures() for job in jobs]
-    leaves: dict[int, Future] = {}
+    """Each branch of the tree is fetched once it is done, so that no worker gathers the whole."""
+    size = _FAN_IN
+    while size * _MOST_BRANCHES < len(jobs):
+        size *= _FAN_IN
+    branches: list[_Branch] = []
     try:
-        for _ in range(_MOST_RESUBMISSIONS + 1):
-            missing = [n for n in range(len(jobs)) if n not in leaves]
-            leaves.update(zip(missing, _submit(client, jobs, deliveries, missing), strict=True))
-            ordered = [leaves[n] for n in range(len(jobs))]
-            try:
-                return _await(client, ordered, progress, worker_timeout)
-            except KilledWorker:
-                leaves = {n: leaf for n, leaf in leaves.items() if leaf.status != "error"}
-        raise RunError(
-            "Workers keep dying on the same block, most likely for lack of memory. "
-            f"Give each worker more memory or fewer threads. {RESUME}"
-        )
+        branches.extend(_Branch(client, jobs[n : n + size]) for n in range(0, len(jobs), size))
+        done, last_sign_of_life = 0, time.monotonic()
+        while growing := [branch for branch in branches if not branch.fetch()]:
+            with suppress(TimeoutError):
+                growing[0].root.exception(timeout=_POLL_SECONDS)
+            done, before = sum(branch.blocks_done() for branch in branches), done
+            progress(done, len(jobs))
+            if done != before or _has_workers(client):
+                last_sign_of_life = time.monotonic()
+            elif time.monotonic() - last_sign_of_life > worker_timeout:
+                raise RunError(
+                    f"The cluster has had no worker for {worker_timeout:g} seconds. "
+                    f"Start workers, or allow more time with worker_timeout. {RESUME}"
+                )
+        progress(len(jobs), len(jobs))
+        return merge(*(branch.finished for branch in branches if branch.finished))
     except (CancelledError, CommClosedError) as error:
         raise RunError(f"The connection to the scheduler was lost. {RESUME}") from error
     finally:
-        for leaf in leaves.values():
-            leaf.release()
+        for branch in branches:
+            branch.release()
 
 
-def _submit(
-    client: Client, jobs: list[Job], deliveries: list[dict], numbers: list[int]
-) -> list[Future]:
-    if not numbers:
-        return []
-    attempt = uuid.uuid4().hex
-    # Data that the user holds in memory have no other way to the workers than in the graph.
-    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
-        return client.map(
-            Job.run,
-            [jobs[n] for n in numbers],
-            [deliveries[n] for n in numbers],
-            key=[f"block-{attempt}-{n}" for n in numbers],
-            batch_size=256,
-        )
+class _Branch:
+    """Neighbouring jobs, and the part of the tree that joins their pieces on the workers."""
 
+    root: Future
 
-def _await(
-    client: Client, leaves: list[Future], progress: Callable[[int, int], None], timeout: float
-) -> Finished:
-    level = leaves
-    while len(level) > 1:
-        groups = [level[start : start + _FAN_IN] for start in range(0, len(level), _FAN_IN)]
-        level = [client.submit(merge, *group, pure=False) for group in groups]
-    (root,) = level
-    done, last_sign_of_life = 0, time.monotonic()
-    while not root.done():
-        with suppress(TimeoutError):
-            root.exception(timeout=_POLL_SECONDS)
-        done, before = sum(leaf.status == "finished" for leaf in leaves), done
-        progress(done, len(leaves))
-        if done != before or _has_workers(client):
-            last_sign_of_life = time.monotonic()
-        elif time.monotonic() - last_sign_of_life > timeout:
-            raise RunError(
-                f"The cluster has had no worker for {timeout:g} seconds. "
-                f"Start workers, or allow more time with worker_timeout. {RESUME}"
+    def __init__(self, client: Client, jobs: list[Job]):
+        self._client, self._jobs = client, jobs
+        self._deliveries = [job.window.take_futures() for job in jobs]
+        self._leaves: dict[int, Future] = {}
+        self._resubmissions = 0
+        self.finished: Finished | None = None
+        self._submit(range(len(jobs)))
+
+    def _submit(self, numbers: Sequence[int]) -> None:
+        attempt = uuid.uuid4().hex
+        # Data that the user holds in memory have no other way to the workers than in the graph.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+            leaves = self._client.map(
+                Job.run,
+                [self._jobs[n] for n in numbers],
+                [self._deliveries[n] for n in numbers],
+                key=[f"block-{attempt}-{n}" for n in numbers],
+                batch_size=256,
+                fifo_timeout="0 ms",
             )
-    finished: Finished = root.result()
-    progress(len(leaves), len(leaves))
-    return finished
+        self._leaves.update(zip(numbers, leaves, strict=True))
+        level = list(self._leaves.values())
+        while len(level) > 1:
+            groups = [level[start : start + _FAN_IN] for start in range(0, len(level), _FAN_IN)]
+            level = [self._client.submit(merge, *group, pure=False, priority=1) for group in groups]
+        (self.root,) = level
+
+    def fetch(self) -> bool:
+        """Whether the branch's result is here. It never waits for work to be done."""
+        if self.finished or not self.root.done():
+            return bool(self.finished)
+        try:
+            self.finished = self.root.result(timeout=_POLL_SECONDS)
+            self.release()
+        except KilledWorker:
+            self._resubmit()
+        except TimeoutError:  # its worker has just died, and Dask is computing it again
+            if self.root.status == "error":
+                raise
+        return bool(self.finished)
+
+    def _resubmit(self) -> None:
+        self._resubmissions += 1
+        if self._resubmissions > _MOST_RESUBMISSIONS:
+            raise RunError(
+                "Workers keep dying on the same block, most likely for lack of memory. "
+                f"Give each worker more memory or fewer threads. {RESUME}"
+            )
+        self._submit([n for n, leaf in self._leaves.items() if leaf.status != "finished"])
+
+    def blocks_done(self) -> int:
+        if self.finished:
+            return len(self._jobs)
+        return sum(leaf.status == "finished" for leaf in self._leaves.values())
+
+    def release(self) -> None:
+        for future in (self.root, *self._leaves.values()):
+            future.release()
 
 
 def _has_workers(client: Client) -> bool:

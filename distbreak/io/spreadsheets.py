@@ -1,24 +1,40 @@
 """CSV files that are safe to open in a spreadsheet."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_FORMULA = r"^( *[-=+@\t\r\n])"
+_ROWS_AT_ONCE = 20_000
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write text that a spreadsheet would run as a formula with an apostrophe before it."""
-    safe = table.rename(columns=_inert)
-    for place, dtype in enumerate(safe.dtypes):
-        if dtype.kind == "O" and not isinstance(dtype, pd.PeriodDtype):
-            column = safe.iloc[:, place].astype(object)
-            changed = {text: _inert(text) for text in column.unique() if _inert(text) is not text}
-            safe.isetitem(place, column.map(changed).fillna(column) if changed else column)
-    safe.to_csv(path, index=False, encoding="utf-8", lineterminator="\r\n")
+    names = _inert(pa.array(list(map(str, table.columns)))).to_pylist()
+    # Dates are spelt once for all rows, so that either all of them show a time of day or none.
+    columns = [c.astype(str).mask(c.isna()) if c.dtype.kind == "M" else c for _, c in table.items()]
+    with path.open("wb") as file:
+        for start in range(0, max(len(table), 1), _ROWS_AT_ONCE):
+            cells = [_cells(column.iloc[start : start + _ROWS_AT_ONCE]) for column in columns]
+            options = csv.WriteOptions(include_header=start == 0)
+            csv.write_csv(pa.Table.from_arrays(cells, names), file, options)
 
 
-def _inert(value: Any) -> Any:
-    risky = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
-    return f"'{value}" if risky else value
+def _cells(column: pd.Series) -> pa.Array:
+    column = column.infer_objects()
+    if column.dtype.kind in "fiu":
+        return pa.array(column, from_pandas=True)
+    texts = pa.array(
+        column.astype(str).to_numpy(object), pa.string(), mask=column.isna().to_numpy()
+    )
+    if column.dtype != object:
+        return _inert(texts)
+    is_text = pa.array([isinstance(value, str) for value in column], pa.bool_())
+    return pc.if_else(is_text, _inert(texts), texts)  # a negative number among dates is no formula
+
+
+def _inert(texts: pa.Array) -> pa.Array:
+    return pc.replace_substring_regex(texts, _FORMULA, r"'\1")

@@ -26,9 +26,12 @@ class Table:
     total: int
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, exact: Sequence[str] = ()) -> "Table":
+    def of(
+        cls, frame: pd.DataFrame, exact: Sequence[str] = (), order: np.ndarray | None = None
+    ) -> "Table":
         """Numbers are rounded for the eye, but for the labels in the columns `exact`."""
-        shown = frame.head(_MOST_CELLS // max(len(frame.columns), 1))
+        rows = _MOST_CELLS // max(len(frame.columns), 1)
+        shown = frame.head(rows) if order is None else frame.iloc[order[:rows]]
         texts = [
             [cell(value, 10 if name in exact else 4) for value in column.tolist()]
             for name, column in shown.items()

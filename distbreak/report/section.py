@@ -2,6 +2,7 @@
 
 import base64
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -26,21 +27,21 @@ def section(
         name=name,
         question=methods.METHODS[result.attrs["method"]],
         figures=figures,
-        breaks=Table.of(_strongest_first(breaks), labels),
-        units=Table.of(_strongest_first(units), labels),
+        breaks=Table.of(breaks, labels, _strongest_first(breaks)),
+        units=Table.of(units, labels, _strongest_first(units)),
         skipped=_skipped(units, labels),
     )
 
 
-def _strongest_first(table: pd.DataFrame) -> pd.DataFrame:
+def _strongest_first(table: pd.DataFrame) -> np.ndarray:
     """A page shows only the head of a long table, so that must be the part that matters."""
     for name in ("p_value", "adjusted_p_value"):
         if name in table:
-            return table.sort_values(name, kind="stable")
+            return np.argsort(table[name].to_numpy(float), kind="stable")
     for name in ("n_breaks", "size"):
         if name in table:
-            return table.sort_values(name, key=lambda column: -column.abs(), kind="stable")
-    return table
+            return np.argsort(-np.abs(table[name].to_numpy(float)), kind="stable")
+    return np.arange(len(table))
 
 
 def _skipped(units: pd.DataFrame, labels: list[str]) -> Table:
