@@ -9,7 +9,7 @@ from dask.utils import format_bytes
 from distbreak.engine.mapping import active_client, local_threads
 from distbreak.errors import DistbreakError
 
-_RESULT_BYTES_PER_UNIT = 300
+_RESULT_BYTES_PER_UNIT = 800
 """About what a unit's result takes in the client while it is joined, labelled and tabulated."""
 
 

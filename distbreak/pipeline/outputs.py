@@ -23,8 +23,9 @@ def write_step(name: str, result: xr.Dataset, run_folder: Path, drawers: "Client
     pictures = start_drawing(result, drawers)
     folder = run_folder / name
     folder.mkdir()
-    units, breaks = findings.units(result), findings.breaks(result)
     write_result(result, folder / "result.zarr")
+    # In this order, since breaks may be cut from a table of all units, which is as large again.
+    breaks, units = findings.breaks(result), findings.units(result)
     write_csv(units, folder / "units.csv")
     write_csv(breaks, folder / "breaks.csv")
     if export := getattr(findings.part_for(result, "findings"), "export", None):

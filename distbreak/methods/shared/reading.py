@@ -56,9 +56,9 @@ def unit_table(result: xr.Dataset, *further_dims: str) -> pd.DataFrame:
         and name != "featured"
     ]
     labels = [*label_columns(result), *(dim for dim in further_dims if dim in result.coords)]
-    return pd.DataFrame(
-        {name: column(result[name].variable.set_dims(sizes)) for name in (*labels, *shaped)}
-    )
+    # Copied column by column: pandas would copy them all twice over, to gather them in blocks.
+    columns = {name: column(result[name].variable.set_dims(sizes)) for name in (*labels, *shaped)}
+    return pd.DataFrame({name: values.copy() for name, values in columns.items()}, copy=False)
 
 
 def list_table(result: xr.Dataset, listed: str = "break") -> pd.DataFrame:
