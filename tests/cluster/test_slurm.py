@@ -92,7 +92,7 @@ def slurm():
 
 @pytest.fixture
 def scan(tmp_path):
-    file = write_scan(tmp_path, "quantiles = 61\n", units=6000, length=1000, chunk=100)
+    file = write_scan(tmp_path, "quantiles = 400\n", units=6000, length=1000, chunk=100)
     settings = {
         "workers": 2,
         "worker_lifetime": 8,
