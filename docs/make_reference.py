@@ -100,7 +100,9 @@ def parts() -> Iterator[str]:
     )
     yield "## Commands"
     yield "`inspect`, `ingest` and each method's command take the options above as flags."
-    root = click.Context(cli.distbreak, info_name="distbreak", terminal_width=100)
+    root = click.Context(
+        cli.distbreak, info_name="distbreak", terminal_width=100, help_option_names=[]
+    )
     for name in COMMANDS:
         command = cli.distbreak.get_command(root, name)
         assert command

@@ -3,11 +3,13 @@
 import json
 import os
 import re
+from typing import Any
 from urllib.parse import quote
 
 import xarray as xr
 
 from distbreak.errors import DistbreakError
+from distbreak.io.paths import is_url
 
 RESULT_FORMAT = 1
 _CHUNK_ELEMENTS = 2**20
@@ -66,6 +68,10 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
     )
 
 
-def _settled(path: str | os.PathLike[str]) -> str:
+def _settled(path: str | os.PathLike[str]) -> Any:
     """With links resolved, so that a run published meanwhile cannot mix with the one being read."""
-    return os.fspath(path) if "://" in os.fspath(path) else os.path.realpath(path)
+    if not is_url(path):
+        return os.path.realpath(path)
+    from distbreak.io.store import zarr_store
+
+    return zarr_store(os.fspath(path))
