@@ -1,6 +1,6 @@
 """Flags made from declared options, and the flags that several commands share."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -9,8 +9,6 @@ from distbreak.errors import DistbreakError
 
 if TYPE_CHECKING:
     from distbreak.options import Options
-
-Decorator = Callable[[Any], Any]
 
 
 def examples(*lines: str) -> str:
