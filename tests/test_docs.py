@@ -61,3 +61,8 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_is_current():
     assert make_reference.PAGE.read_text("utf-8") == make_reference.page(), "run `make reference`"
+
+
+@each_page
+def test_no_table_of_figures_is_empty(page):
+    assert not re.findall(r"<!-- (.*) -->\s*<!-- end -->", page.read_text())
