@@ -101,7 +101,7 @@ def _louder_time_effect(rng):
             yield (name, 6, units, length), values
 
 
-def _rates(p_values, published):
+def rates(p_values, published):
     """Each cell, and whether it lies more than three errors of the difference from the paper's."""
     rejections = [p <= level for p in p_values.T for level in LEVELS]
     for rejected, theirs in zip(rejections, published, strict=True):
@@ -130,7 +130,7 @@ def study(scale):
                 drawn[cell].append(values)
     for name, title in TITLES.items():
         published = {key: row for key, row in PUBLISHED[name[:2]].items() if (name, *key) in drawn}
-        compare = _means if name == "A5" else _rates
+        compare = _means if name == "A5" else rates
         rows, apart = [], []
         for key, theirs in published.items():
             cells = list(compare(np.array(drawn[name, *key]), theirs))
