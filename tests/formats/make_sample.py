@@ -50,6 +50,9 @@ def main(name):
         (folder / "scan.toml").write_text(PIPELINE)
         db.run(folder / "scan.toml", output=folder / "run", workers=0)
         shutil.rmtree(folder / "run/.distbreak/checkpoints")
+        (folder / "run/.distbreak/progress.json").unlink()
+        for file in (folder / "run/run.json", folder / "run/report.html"):
+            file.write_text(file.read_text().replace(temporary, "/sample"))
         with tarfile.open(Path(__file__).with_name(f"{name}.tar.xz"), "x:xz") as archive:
             for entry in sorted(folder.iterdir()):
                 archive.add(entry, entry.name)
