@@ -17,11 +17,11 @@ from distbreak.errors import DistbreakError, suggest
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-ONE_OR_MORE = BeforeValidator(_as_list)
+ONE_OR_MORE = BeforeValidator(as_list)
 """Annotates a list, so that a single value stands for a list of one."""
 
 Names = Annotated[list[str], ONE_OR_MORE]

@@ -51,6 +51,7 @@ def flags_for(
 
 def given(model: "type[Options]", values: Mapping[str, Any]) -> dict[str, Any]:
     """The options of `model` that were given as flags. A repeated flag makes a list."""
+    from distbreak.options import as_list
     from distbreak.pipeline.values import interpret
 
     found: dict[str, Any] = {}
@@ -60,9 +61,7 @@ def given(model: "type[Options]", values: Mapping[str, Any]) -> dict[str, Any]:
             found[name] = value
         elif value:
             read = [interpret(text, model, name) for text in value]
-            joined = [
-                part for item in read for part in (item if isinstance(item, list) else [item])
-            ]
+            joined = [part for item in read for part in as_list(item)]
             found[name] = read[0] if len(read) == 1 else joined
     return found
 

@@ -14,6 +14,7 @@ from distbreak.cli.data import reader_flags, reading_for
 from distbreak.cli.flags import amendments, assignments, examples, flags_for, given, running_flags
 from distbreak.cli.pipelines import refuse_overwriting, run_and_show, write_new
 from distbreak.errors import DistbreakError
+from distbreak.io.paths import is_url
 from distbreak.pipeline import documents
 from distbreak.pipeline.spec import options_for, validate
 
@@ -108,6 +109,6 @@ def _as_toml(document: documents.Document, folder: Path) -> str:
 
     portable = deepcopy({key: value for key, value in document.items() if value})
     documents.change_paths(
-        portable, lambda path: path if "://" in path else os.path.relpath(path, folder.resolve())
+        portable, lambda path: path if is_url(path) else os.path.relpath(path, folder.resolve())
     )
     return tomli_w.dumps(portable)

@@ -9,6 +9,7 @@ from distbreak.cli.flags import examples
 from distbreak.cli.logs import echo
 from distbreak.cli.summary import show_run
 from distbreak.errors import DistbreakError
+from distbreak.io.paths import is_url
 from distbreak.pipeline.directory import HIDDEN, RunDirectory, read_json, read_record
 from distbreak.pipeline.progress import PROGRESS_FILE
 
@@ -18,7 +19,7 @@ from distbreak.pipeline.progress import PROGRESS_FILE
 def status(directory: str) -> None:
     """Show the progress of the run in DIRECTORY, or how it ended, and the last complete results."""
     runs, record = RunDirectory(Path(directory)), read_record(Path(directory))
-    if "://" in directory or (record and not (runs.path / HIDDEN / "current").exists()):
+    if is_url(directory) or (record and not (runs.path / HIDDEN / "current").exists()):
         from distbreak.pipeline.mirror import Mirror
 
         mirror = Mirror(directory)

@@ -76,8 +76,10 @@ def read_profile(file: str | os.PathLike[str]) -> Document:
 
 
 def absolute(path: str, base: Path = Path()) -> str:
-    if "://" in path or path.startswith("~/"):
-        return path if "://" in path else paths.absolute(path)
+    if paths.is_url(path):
+        return path
+    if path.startswith("~/"):
+        return paths.absolute(path)
     # In a pattern, brackets in the names of the folders above it must not count as one.
     is_pattern = glob.has_magic(path) and not (base / path).exists()
     return paths.absolute(

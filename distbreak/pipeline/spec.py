@@ -11,7 +11,7 @@ from distbreak.errors import DistbreakError, listing, suggest
 from distbreak.io.rasters import RasterOptions
 from distbreak.io.tables import TableOptions
 from distbreak.methods.shared.interface import MethodOptions
-from distbreak.options import Options
+from distbreak.options import Options, as_list
 
 READERS: dict[str, type[Options]] = {"table": TableOptions, "raster": RasterOptions}
 INPUT_KINDS = (*READERS, "simulate")
@@ -52,7 +52,7 @@ class Pipeline:
     @property
     def paths(self) -> list[str]:
         """The input as it was named: files, folders or patterns."""
-        return _listed(self.source) if self.kind in READERS else []
+        return as_list(self.source) if self.kind in READERS else []
 
     def resolved(self) -> dict[str, Any]:
         """The pipeline as its file would state it, with absolute paths and every default."""
@@ -106,7 +106,7 @@ def validate(document: Mapping[str, Any], name: str) -> Pipeline:
     source = reading.pop(kind)
     if kind == "simulate":
         simulate.check_name(source)
-    elif not source or not all(isinstance(p, str) for p in _listed(source)):
+    elif not source or not all(isinstance(p, str) for p in as_list(source)):
         raise DistbreakError(f"[input] {kind} must be a path in quotes, not {source!r}.")
     else:
         READERS[kind].parse(reading, "[input]")
@@ -121,10 +121,6 @@ def validate(document: Mapping[str, Any], name: str) -> Pipeline:
     span = SpanOptions.parse(document.get("span", {}), "[span]")
     cluster = ClusterOptions.parse(document.get("cluster", {}), "[cluster]")
     return Pipeline(name, kind, source, reading, derive, span, steps, cluster)
-
-
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
 
 
 def _step(section: Mapping[str, Any]) -> Step:

@@ -7,7 +7,7 @@ from pathlib import Path
 from distbreak.engine.fingerprint import fingerprint
 from distbreak.errors import DistbreakError, RunError, listing
 from distbreak.io import paths
-from distbreak.options import Options
+from distbreak.options import Options, as_list
 from distbreak.pipeline.spec import READERS, Pipeline
 
 _ABSENT = "absent"
@@ -30,8 +30,7 @@ def _paths_in(options: Options) -> Iterator[str]:
         value = getattr(options, name)
         values = list(value.values()) if isinstance(value, dict) and "lat" not in value else [value]
         for each in values:
-            listed = each if isinstance(each, list) else [each]
-            yield from (path for path in listed if isinstance(path, str) and path != "auto")
+            yield from (path for path in as_list(each) if isinstance(path, str) and path != "auto")
 
 
 def _sidecars(file: str) -> list[str]:
