@@ -67,7 +67,7 @@ class _Bar(logging.Handler):
             self._bar.reset(
                 self._task, total=at["total"], description=f"{at['step']}: {at['stage']}"
             )
-            self._bar.start()
+        self._bar.start()
         self._bar.update(self._task, completed=at["done"])
         if at["done"] == at["total"]:
             self._bar.stop()

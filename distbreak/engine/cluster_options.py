@@ -18,7 +18,7 @@ class ClusterOptions(Options):
     """The cluster to start, unless a scheduler is named."""
     workers: Annotated[int, Field(ge=0, le=100_000)] | None = None
     """The most worker processes, which a queue rounds up to whole jobs. Locally the default is one
-    a core, and 0 means threads alone."""
+    a core, or threads alone for a job of a few seconds; 0 means threads alone."""
     scheduler: str | None = None
     """The address of a running Dask scheduler to join, such as "tls://10.0.0.5:8786"."""
     scheduler_file: str | None = None

@@ -24,6 +24,8 @@ from io import FileIO
 from pathlib import Path
 from typing import Any, Self
 
+COMPILING = "distbreak-compiling"
+"""The topic under which a worker tells the client that it is compiling kernels."""
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _SECONDS_BEFORE_RESTART = 0.2
 _OWN_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)  # Windows has it for a session
@@ -126,6 +128,8 @@ def _work(scratch: str, scheduler: str, memory_limit: int) -> None:
     import dask
     from distributed import Worker
 
+    from distbreak.numerics.compile_events import on_compiling
+
     logging.disable(logging.CRITICAL)  # a task's error reaches the user through the client
     # A paused worker would wait for ever: what fills its memory is not data that it could spill.
     dask.config.set(
@@ -142,7 +146,8 @@ def _work(scratch: str, scheduler: str, memory_limit: int) -> None:
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
         ) as worker:
-            await worker.finished()
+            with on_compiling(lambda: worker.log_event(COMPILING, "")):
+                await worker.finished()
 
     with (
         suppress(OSError, RuntimeError),  # the scheduler went away first

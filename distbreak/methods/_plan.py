@@ -1,6 +1,7 @@
 """A plan is a checked request that has not run yet."""
 
 import json
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -27,6 +28,8 @@ class Plan:
     cure_for_memory: str = "use fewer variables or a shorter span"
     input_notes: tuple[str, ...] = ()
     sensors: xr.DataArray | None = None
+    seconds: float = math.inf
+    """The CPU time that all tasks together should take, if it can be told."""
 
 
 def make_plan(method: str, data: Data, options: MethodOptions) -> Plan:

@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Self
 
 from distbreak.engine import context
-from distbreak.engine.worker_pool import WorkerPool
 from distbreak.io import paths
 from distbreak.io.stores import files
 from distbreak.pipeline.config.spec import Pipeline
@@ -13,6 +12,7 @@ from distbreak.pipeline.rundir import provenance, reuse
 from distbreak.pipeline.rundir.directory import SECTIONS, Record, RunDirectory, read_record
 from distbreak.pipeline.rundir.progress import Progress
 from distbreak.pipeline.rundir.watching import Watch
+from distbreak.pipeline.workers import worker_pool
 
 if TYPE_CHECKING:
     from distbreak.pipeline.computing import Computation
@@ -57,8 +57,8 @@ class Attempt:
         with ExitStack() as stack:
             # Before our own imports, so that the workers' overlap them. It starts no cluster yet.
             pool = None
-            if options.is_local and options.workers != 0 and not context.current().client:
-                pool = stack.enter_context(WorkerPool(_needed_by_workers(self._pipeline)))
+            if options.is_local and options.workers and not context.current().client:
+                pool = stack.enter_context(worker_pool(self._pipeline))
             from distbreak.pipeline.computing import Computation
 
             self._computation = Computation(self._pipeline, self._directory, self._progress)
@@ -102,10 +102,3 @@ class Attempt:
                     checkpoints.prune(folder / name, used[name])
                 elif name not in record["steps"]:
                     files.remove(folder / name)
-
-
-def _needed_by_workers(pipeline: Pipeline) -> list[str]:
-    plans = [f"distbreak.methods.{step.method}.plan" for step in pipeline.steps]
-    in_zarr = any(path.endswith(".zarr") for path in pipeline.paths)
-    reader = ["zarr"] if in_zarr else ["rasterio"] if pipeline.kind == "raster" else []
-    return [*plans, *reader, "distbreak.report.plots", "matplotlib.backends.backend_agg"]

@@ -12,17 +12,22 @@ import xarray as xr
 from distbreak.engine.context import RunContext, running
 from distbreak.engine.jobs import ReadError
 from distbreak.engine.mapping import active_client
-from distbreak.engine.worker_pool import WorkerPool
+from distbreak.engine.worker_pool import COMPILING, WorkerPool
 from distbreak.errors import DistbreakError, RunError, listing
 from distbreak.io.stores.staging import staging_in
 from distbreak.methods._plan import Plan, execute, make_plan
+from distbreak.numerics.compile_events import on_compiling
 from distbreak.pipeline.config.spec import Pipeline, Step
 from distbreak.pipeline.inputs import Inputs
 from distbreak.pipeline.rundir import outputs, provenance, reuse
 from distbreak.pipeline.rundir.directory import Record, RunDirectory
 from distbreak.pipeline.rundir.progress import Progress, say
 from distbreak.pipeline.rundir.watching import Watch
+from distbreak.pipeline.workers import worker_pool
 from distbreak.wording import counted
+
+_SMALL_SECONDS = 10.0
+"""Threads finish so much work about as soon as a cluster would, which takes seconds to start."""
 
 
 @contextmanager
@@ -70,7 +75,9 @@ class Computation:
             with self._timed("cluster"):
                 zonal = self._inputs.zonal
                 tasks = max(len(zonal.tasks) if zonal else 0, *(plan.tasks for plan in plans))
-                context = self._connect(stack, pool, tasks)
+                small = not zonal and sum(plan.seconds for plan in plans) < _SMALL_SECONDS
+                context = self._connect(stack, pool, tasks, small)
+            stack.enter_context(on_compiling(self._progress.compiling))
             if zonal:
                 with self._timed("zones"), running(context):
                     self._inputs.sum_zones()
@@ -80,21 +87,27 @@ class Computation:
                 for step, plan in zip(due, plans, strict=True)
             }
 
-    def _connect(self, stack: ExitStack, pool: WorkerPool | None, tasks: int) -> RunContext:
+    def _connect(
+        self, stack: ExitStack, pool: WorkerPool | None, tasks: int, small: bool
+    ) -> RunContext:
         options, folder = self._pipeline.cluster, self._directory.checkpoints
         context = RunContext(checkpoints=folder, worker_timeout=options.worker_timeout)
-        if options.workers == 0:
+        left_to_us = options.is_local and options.workers is None
+        users_own = active_client() if left_to_us else None
+        if options.workers == 0 or (small and left_to_us and not users_own):
             self.cluster = {"kind": "threads"}
             return replace(context, threads_only=True)
+        if options.is_local and not users_own:
+            pool = pool or stack.enter_context(worker_pool(self._pipeline))
         from distbreak.engine import clusters, preflight
 
         self._progress.waiting()
-        users_own = active_client() if options.is_local and options.workers is None else None
         if options.is_local and not users_own:
             workers = options.workers or min(clusters.CPU_COUNT, tasks)
             context.client = stack.enter_context(
                 clusters.local_cluster(workers, pool, options.worker_timeout)
             )
+            context.client.subscribe_topic(COMPILING, lambda _: self._progress.compiling())
             kind = "local"
         else:
             context.client = users_own or stack.enter_context(clusters.remote_cluster(options))

@@ -34,11 +34,19 @@ class Progress:
             "pid": os.getpid(),
             "started": timestamp(started),
         }
-        self._written = 0.0
+        self._written, self._said_compiling = 0.0, False
         self._write("running", "opening the input")
 
     def waiting(self) -> None:
         self._write("running", "waiting for workers")
+
+    def compiling(self) -> None:
+        if not self._said_compiling:
+            self._said_compiling = True
+            say(
+                "compiling",
+                "Compiling for this machine, which can take a minute and is done only once.",
+            )
 
     def of_step(self, step: str) -> Callable[[str, int, int], None]:
         def advance(stage: str, done: int, total: int) -> None:
