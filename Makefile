@@ -8,6 +8,7 @@ demo: .venv/installed
 
 test: lint
 	$(BIN)/python -m compileall -q distbreak
+	$(BIN)/distbreak compile
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slurm"
 
 lint: .venv/installed-test

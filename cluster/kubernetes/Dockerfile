@@ -8,6 +8,6 @@ COPY pipelines /src/pipelines
 RUN pip install --no-cache-dir "/src[s3]" && useradd --create-home --uid 1000 scans
 USER 1000
 WORKDIR /home/scans
-# The demo compiles the kernels, which pods on the same kind of processor then find in the cache.
-RUN distbreak demo --output /tmp/demo && rm -r /tmp/demo
+# Pods on the same kind of processor then find the kernels in the cache.
+RUN distbreak compile
 CMD ["distbreak", "--help"]

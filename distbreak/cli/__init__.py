@@ -24,6 +24,7 @@ _COMMANDS = {
     "status": ("status", "Show the progress or the outcome of a run."),
     "inspect": ("data", "Print what was understood of a table or raster."),
     "ingest": ("data", "Convert a table or raster to a Zarr store, or append to one."),
+    "compile": ("precompile", "Compile every method now, so that no later run waits for it."),
     "simulate": ("data", "Write a simulated design to a Zarr store."),
 }
 _METHOD_COMMANDS = {method.replace("_", "-"): method for method in methods.METHODS}

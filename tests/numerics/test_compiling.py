@@ -1,10 +1,14 @@
 import os
+import pkgutil
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 from numba.core import caching
+from numba.extending import is_jitted
 
+import distbreak as db
 from distbreak.numerics.compiling import kernel
 
 CODE = """
@@ -55,3 +59,12 @@ def test_without_the_private_stamp_nothing_is_cached_and_it_is_said(monkeypatch)
     with pytest.warns(RuntimeWarning, match="compiles them afresh"):
         one = kernel(lambda: 1)
     assert (one(), one.stats.cache_path) == (1, None)
+
+
+def test_compiling_ahead_leaves_no_kernel_out(cli):
+    assert cli("compile").status == 0
+    modules = [m.name for m in pkgutil.walk_packages(db.__path__, "distbreak.")]
+    modules.remove("distbreak.__main__")
+    kernels = {k for m in modules for k in vars(import_module(m)).values() if is_jitted(k)}
+    assert len(kernels) > 100
+    assert not [k.py_func.__qualname__ for k in kernels if not k._cache._cache_file._load_index()]
