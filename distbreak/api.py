@@ -312,7 +312,7 @@ def shifts(
     data: Data, *, outcome: str | None = None, dim: str | None = None,
     unit: str | Sequence[str] | None = None, time: str | None | Sequence[str] = None, seed: int = 0,
     regressors: str | Sequence[str] = [], lags: int | Sequence[int] | np.ndarray = 0,
-    trend: bool = False, seasons: int | None = None,
+    trend: bool = False, seasons: int | None = None, harmonics: int = 0,
     inference: Literal["robust", "paper"] = "robust", gauge: float | None = None,
     expected_false: float | None = None,
     algorithm: Literal["search", "split-half", "stylized"] = "search", impulses: bool | None = None,
@@ -349,6 +349,9 @@ def shifts(
         Whether to add a linear trend in time.
     seasons : int | None, default None
         The number of seasons that get a mean of their own: 4 for quarters, 12 for months.
+    harmonics : int, default 0
+        Smooth seasons: so many pairs of sine and cosine over the year, also on uneven dates. With
+        `seasons`, they span that many dates and replace the seasons' own means.
     inference : {"robust", "paper"}, default "robust"
         "robust" allows for what real data do. "paper" is the published procedure.
     gauge : float | None, default None
@@ -390,7 +393,7 @@ def breakpoints(
     data: Data, *, outcome: str | None = None, dim: str | None = None,
     unit: str | Sequence[str] | None = None, time: str | None | Sequence[str] = None, seed: int = 0,
     regressors: str | Sequence[str] = [], lags: int | Sequence[int] | np.ndarray = 0,
-    trend: bool = False, seasons: int | None = None,
+    trend: bool = False, seasons: int | None = None, harmonics: int = 0,
     inference: Literal["robust", "paper"] = "robust", trim: float = 0.15, max_breaks: int = 5,
     selection: Literal["bic", "sequential"] = "bic", hac: bool = False, alpha: float = 0.05,
 ) -> xr.Dataset:
@@ -425,6 +428,9 @@ def breakpoints(
         Whether to add a linear trend in time.
     seasons : int | None, default None
         The number of seasons that get a mean of their own: 4 for quarters, 12 for months.
+    harmonics : int, default 0
+        Smooth seasons: so many pairs of sine and cosine over the year, also on uneven dates. With
+        `seasons`, they span that many dates and replace the seasons' own means.
     inference : {"robust", "paper"}, default "robust"
         "robust" allows for what real data do. "paper" is the published procedure.
     trim : float, default 0.15

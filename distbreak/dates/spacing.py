@@ -75,6 +75,14 @@ def _monthly_or_slower(dates: np.ndarray) -> bool:
     return bool((months[1:] > months[:-1]).all() and np.ptp(day) <= 6)
 
 
+def in_years(labels: np.ndarray) -> np.ndarray:
+    """Dates, or years with decimals, as years of equal length. Other labels give NaN."""
+    if labels.dtype.kind == "M":
+        return np.asarray((labels - np.datetime64("1970")) / np.timedelta64(31_556_952, "s"))
+    is_years = labels.dtype.kind == "f" and labels.min() >= 1000 and labels.max() <= 2500
+    return labels.astype(float) if is_years else np.full(len(labels), np.nan)
+
+
 def duration(labels: np.ndarray, steps: float) -> float:
     """So many usual steps along the axis, in its own units or in seconds; 0 for text."""
     if labels.dtype.kind not in "Mmfiu" or len(labels) < 2:

@@ -85,9 +85,10 @@ def _date_axis(axes: Axes, dates: np.ndarray) -> None:
 def _fitted(one: xr.Dataset, seen: Observations, cuts: np.ndarray, own: bool) -> np.ndarray | None:
     """The regression run again on what is drawn, if it has more terms than the intercepts."""
     given = options_of(one)
-    options = TimeSeriesOptions(**{name: given[name] for name in ("lags", "trend", "seasons")})
+    named = given.keys() & {"lags", "trend", "seasons", "harmonics"}
+    options = TimeSeriesOptions(**{name: given[name] for name in named})
     calendar = calendar_of(seen.labels.values)
-    terms = Terms(given["regressors"], options.lag_list, options.trend, options.seasons, calendar)
+    terms = Terms.of(options, given["regressors"], seen.labels.values)
     count = len(seen.position)
     thinned = count < one["n_obs"].item()
     if not terms.names or ((terms.lags or terms.seasons) and (thinned or not calendar.even)):

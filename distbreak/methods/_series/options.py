@@ -16,6 +16,9 @@ class TimeSeriesOptions(MethodOptions):
     """Whether to add a linear trend in time."""
     seasons: Annotated[int, Field(ge=2, le=400)] | None = None
     """The number of seasons that get a mean of their own: 4 for quarters, 12 for months."""
+    harmonics: Annotated[int, Field(ge=0, le=50)] = 0
+    """Smooth seasons: so many pairs of sine and cosine over the year, also on uneven dates. With
+    `seasons`, they span that many dates and replace the seasons' own means."""
     inference: Inference = "robust"
 
     @property

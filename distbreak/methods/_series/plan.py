@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr, pdtrc
 
-from distbreak.dates.spacing import Calendar, calendar_of
+from distbreak.dates.spacing import Calendar, in_years
 from distbreak.engine.cutting import BLOCK_SECONDS
 from distbreak.errors import DistbreakError
 from distbreak.methods._series.options import TimeSeriesOptions
@@ -47,10 +47,14 @@ def series_panel(data: xr.Dataset, options: TimeSeriesOptions, method: str) -> t
             "Open a stack of several, or pass dim='x' to scan along its rows."
         )
     panel.require_order()
-    dated = options.lag_list or options.trend or options.seasons
-    calendar = calendar_of(panel.axis.values) if dated else None
-    terms = Terms(regressors, options.lag_list, options.trend, options.seasons, calendar)
-    names = ["intercept", *terms.names]
+    return panel, checked_terms(options, regressors, panel.axis, method)
+
+
+def checked_terms(
+    options: TimeSeriesOptions, regressors: list[str], axis: xr.Variable, method: str
+) -> Terms:
+    terms = Terms.of(options, regressors, axis.values)
+    calendar, names = terms.calendar, ["intercept", *terms.names]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise DistbreakError(
             f"{method}: the regression would hold {repeated[0]!r} twice. "
@@ -58,15 +62,32 @@ def series_panel(data: xr.Dataset, options: TimeSeriesOptions, method: str) -> t
         )
     if calendar and options.seasons and not calendar.even:
         raise DistbreakError(
-            f"{method}: seasons need evenly spaced dates, and those of {panel.dim!r} are not. "
-            "Resample to a regular calendar, or pass seasonal terms of your own as regressors."
+            f"{method}: seasons need evenly spaced dates, and those of {axis.dims[0]!r} are not. "
+            "Use harmonics in their place, or resample to a regular calendar."
         )
+    if calendar and options.harmonics:
+        _check_harmonics(options, calendar, method)
     if calendar and terms.lags and terms.lags[-1] > calendar.count[-1]:
         raise DistbreakError(
             f"{method}: lag {terms.lags[-1]} is longer than the data, which have "
-            f"{counted(panel.axis.size, 'date')}. Choose shorter lags."
+            f"{counted(axis.size, 'date')}. Choose shorter lags."
         )
-    return panel, terms
+    return terms
+
+
+def _check_harmonics(options: TimeSeriesOptions, calendar: Calendar, method: str) -> None:
+    steps = np.diff(in_years(calendar.labels))
+    cycle = options.seasons or (1 / np.median(steps) if len(steps) else np.inf)
+    if np.isnan(cycle):
+        raise DistbreakError(
+            f"{method}: harmonics span a year, and the data have no dates. Give the length of the "
+            "cycle with seasons, such as seasons = 12."
+        )
+    if 2 * options.harmonics + 0.5 > cycle:
+        raise DistbreakError(
+            f"{method}: harmonics = {options.harmonics} needs more than {2 * options.harmonics} "
+            f"dates in a cycle, and there are {cycle:.0f}. Ask for fewer, or use seasons alone."
+        )
 
 
 def series_blocks(panel: Panel, terms: Terms, seconds_per_unit: float) -> Blocks:

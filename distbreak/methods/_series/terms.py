@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distbreak.dates.spacing import STRAY_WEEKENDS, Calendar, spacing
+from distbreak.dates.spacing import STRAY_WEEKENDS, Calendar, calendar_of, in_years, spacing
+from distbreak.methods._series.options import TimeSeriesOptions
 from distbreak.panel.block import Block
 
 
@@ -18,10 +19,26 @@ class Terms:
     seasons: int | None
     calendar: Calendar | None
     """Only where a term needs it."""
+    harmonics: int = 0
+
+    @classmethod
+    def of(cls, options: TimeSeriesOptions, regressors: list[str], labels: np.ndarray) -> "Terms":
+        dated = options.lag_list or options.trend or options.seasons or options.harmonics
+        calendar = calendar_of(labels) if dated else None
+        return cls(
+            regressors,
+            options.lag_list,
+            options.trend,
+            options.seasons,
+            calendar,
+            options.harmonics,
+        )
 
     @property
     def names(self) -> list[str]:
         seasons = [f"season {season + 1}" for season in range(1, self.seasons or 0)]
+        if self.harmonics:
+            seasons = [f"{wave} {k + 1}" for k in range(self.harmonics) for wave in ("sin", "cos")]
         lags = [f"lag {lag}" for lag in self.lags]
         return [*self.regressors, *lags, *(["trend"] if self.trend else []), *seasons]
 
@@ -39,13 +56,22 @@ class Terms:
             return replace(block, per_unit={"dropped": none, "uneven": none > 0})
         count, clock, even = _own_dates(self.calendar, block)
         earlier = self._earlier_rows(block, count)
-        season = clock.astype(np.int64) % self.seasons if self.seasons else None
         terms = [block.values[0][earlier], *([clock] if self.trend else [])]
-        terms += [season == s for s in range(1, self.seasons or 0)]
+        terms += self.seasonal(clock, block.position)
         whole = replace(block, values=np.vstack([block.values, *terms]))
         kept = whole.only(np.flatnonzero((earlier >= 0).all(axis=0)))
         dropped = np.diff(block.offsets - kept.offsets)
         return replace(kept, per_unit={"dropped": dropped, "uneven": ~even})
+
+    def seasonal(self, clock: np.ndarray, position: np.ndarray) -> list[np.ndarray]:
+        """The seasons' terms at places along the axis, whose `clock` is given."""
+        if not self.harmonics:
+            season = clock.astype(np.int64) % (self.seasons or 1)
+            return [season == s for s in range(1, self.seasons or 0)]
+        assert self.calendar
+        cycles = clock / self.seasons if self.seasons else in_years(self.calendar.labels)[position]
+        angle = 2 * np.pi * (cycles % 1)
+        return [wave((k + 1) * angle) for k in range(self.harmonics) for wave in (np.sin, np.cos)]
 
     def _earlier_rows(self, block: Block, count: np.ndarray) -> np.ndarray:
         """For each lag and row, the row that many steps earlier in the same unit, or else -1."""
