@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-cluster test-oldest lint bench validation reference
+.PHONY: demo test test-cluster test-oldest lint bench validation reference docs
 
 demo: .venv/installed
 	$(BIN)/distbreak demo --output out/demo
@@ -33,6 +33,10 @@ test-oldest: | $(BIN)/uv
 reference: .venv/installed
 	$(BIN)/python -m docs.make_api
 	$(BIN)/python -m docs.make_reference
+
+docs: .venv/installed-test
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . out/site
+	cp out/site/README.html out/site/index.html
 
 bench: .venv/installed-test
 	$(BIN)/python -m compileall -q distbreak

@@ -20,7 +20,7 @@ from distbreak.pipeline.config.spec import READERS, SpanOptions
 from distbreak.results.assembly import UNIT
 
 PAGE = Path(__file__).with_name("reference.md")
-COMMANDS = ("run", "check", "init", "status", "demo", "simulate")
+COMMANDS = ("run", "check", "init", "status", "demo", "simulate", "compile")
 
 
 def cell(text: Any) -> str:
