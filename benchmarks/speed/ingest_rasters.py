@@ -11,7 +11,7 @@ from affine import Affine
 
 import distbreak as db
 from benchmarks.harness import Measurement, one_core_seconds, peak_megabytes
-from distbreak.engine.windows import windows
+from distbreak.engine.windows import Source
 
 WIDTH, WORLD_HEIGHT, YEARS = 43_200, 16_800, 20
 
@@ -42,7 +42,7 @@ def _ingest(stack: Path, store: Path) -> tuple[float, float]:
 def _series_seconds(path: Path) -> float:
     """What a task spends to read all the dates of 256 by 256 pixels."""
     light = db.open_raster(path)["light"].variable
-    [window] = windows({"light": light}, [{"y": slice(0, 256), "x": slice(1024, 1280)}])
+    window = Source({"light": light}).window({"y": slice(0, 256), "x": slice(1024, 1280)})
     return one_core_seconds(window.read, repeats=1)
 
 

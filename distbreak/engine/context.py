@@ -1,5 +1,6 @@
 """What a run hands down to the engine, past the methods: cluster, checkpoints and progress."""
 
+import os
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,8 +19,10 @@ class RunContext:
     """The cluster to use. Without one, the current Dask client serves, or else threads."""
     threads_only: bool = False
     """Use no cluster, even if there is a current client."""
-    checkpoints: Path | None = None
-    """A folder that workers can reach, in which finished blocks are kept."""
+    checkpoints: Path | str | None = None
+    """A folder or URL that workers can reach, in which finished blocks are kept."""
+    signature: bytes = field(default_factory=lambda: os.urandom(16))
+    """Tells this run's checkpoints from those of earlier ones."""
     progress: Callable[[str, int, int], None] = lambda stage, done, total: None
     worker_timeout: float = 600.0
     """Seconds to wait while the cluster has no worker."""

@@ -1,20 +1,18 @@
-"""What a worker does for one block: read it, look for its checkpoint, estimate, and save."""
+"""What a worker does for each block: read it, look for its checkpoint, estimate, and save."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from distbreak._version import __version__
-from distbreak.engine import checkpoints
-from distbreak.engine.checkpoints import Piece
+from distbreak.engine.checkpoints import DamagedCheckpoint, Piece, Shelf
 from distbreak.engine.fingerprint import code_version, fingerprint
-from distbreak.engine.windows import Window
+from distbreak.engine.windows import Region, Window
 from distbreak.errors import DistbreakError, RunError
 
-_SMALL_BYTES = 2**20
+Combine = Callable[[Piece], Piece]
 
 
 class ReadError(RunError):
@@ -24,74 +22,97 @@ class ReadError(RunError):
         return f"Cannot read part of the data ({self.args[0]}). Restore it and run again."
 
 
-# Both classes are plain ones because Dask would search a dataclass or a tuple for task keys.
+@dataclass(frozen=True)
+class Task:
+    region: Region
+    """The part of the data that the task reads."""
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    """Small keyword arguments of this task alone."""
+    destination: Mapping[str, Any] = field(default_factory=dict)
+    """The same for `deliver`. They do not decide whether a checkpoint fits."""
 
 
 class Finished:
-    """The result of one block or of several, with how it came about."""
+    """The pieces of consecutive blocks, with how they came about."""
 
-    def __init__(self, pieces: list[Piece], outcomes: Counter[str], keys: list[str]):
-        self.pieces, self.outcomes, self.keys = pieces, outcomes, keys
+    def __init__(self) -> None:
+        self.pieces: list[Piece] = []
+        self.outcomes: Counter[str] = Counter()
+        self.keys: list[str] = []
 
     def __sizeof__(self) -> int:
         return sum(array.nbytes for piece in self.pieces for array in piece.values())
+
+    def extend(self, later: "Finished", combine: Combine | None) -> None:
+        self.pieces += later.pieces
+        self.outcomes += later.outcomes
+        self.keys += later.keys
+        if combine:
+            self.pieces = [combine(self.joined())]
 
     def joined(self) -> Piece:
         names = self.pieces[0]
         return {name: np.concatenate([piece[name] for piece in self.pieces]) for name in names}
 
 
-class Job:
-    """One block's work. Running it twice, even at once, does no harm."""
+@dataclass(frozen=True)
+class Work:
+    """What is done to every block. Doing it twice, even at once, does no harm."""
 
-    def __init__(
+    function: Callable[..., Piece]
+    deliver: Callable[..., Piece] | None
+    combine: Combine | None
+    shelf: Shelf | None
+    salt: str
+
+    def run(
         self,
-        function: Callable[..., Piece],
-        window: Window,
-        arguments: Mapping[str, Any],
-        folder: Path | None,
-        salt: str,
-    ):
-        self.function, self.window, self.arguments = function, window, arguments
-        self.folder, self.salt, self.version = folder, salt, __version__
-
-    def run(self, delivered: Mapping[Any, Any] | None = None) -> Finished:
-        if self.version != __version__:  # a worker that joined after the cluster was checked
-            raise RunError(
-                f"A worker has distbreak {__version__}, and the client has {self.version}. "
-                "Install the same version everywhere."
+        tasks: Sequence[Task],
+        windows: Iterable[Window],
+        delivered: Mapping[Any, Any] | None = None,
+    ) -> Finished:
+        """One job: consecutive blocks, one after another."""
+        finished, last = Finished(), len(tasks) - 1
+        chunks: dict[Any, Any] = {}
+        for number, (task, window) in enumerate(zip(tasks, windows, strict=True)):
+            arrays = _read(window, delivered, chunks)
+            if number == last:
+                chunks.clear()
+            piece = self._piece(arrays, task.arguments, finished)
+            del arrays  # or two blocks would be held while the next is read
+            finished.pieces.append(
+                self.deliver(piece, **task.destination) if self.deliver else piece
             )
-        arrays = self._read(delivered)
-        if self.folder is None:
-            return Finished([self.function(arrays, **self.arguments)], Counter(computed=1), [])
-        # The key comes from the values and this worker's own code, so no change can go unseen.
-        key = fingerprint(code_version(), self.salt, self.arguments, arrays)
-        try:
-            piece, outcome = checkpoints.load(self.folder, key), "computed"
-        except checkpoints.DamagedCheckpoint:
-            piece, outcome = None, "damaged"
-        if piece is not None:
-            return Finished([piece], Counter(reused=1), [key])
-        piece = self.function(arrays, **self.arguments)
-        checkpoints.save(self.folder, key, piece)
-        return Finished([piece], Counter([outcome]), [key])
+        joined = finished.joined() if last else finished.pieces[0]
+        finished.pieces = [self.combine(joined) if self.combine else joined]
+        return finished
 
-    def _read(self, delivered: Mapping[Any, Any] | None) -> dict[str, np.ndarray]:
-        try:
-            return self.window.read(delivered)
-        except (DistbreakError, MemoryError):
-            raise
-        except Exception as error:  # each codec and file system has errors of its own
-            raise ReadError(f"{type(error).__name__}: {error}") from error
+    def _piece(
+        self, arrays: dict[str, np.ndarray], arguments: Mapping[str, Any], log: Finished
+    ) -> Piece:
+        piece, outcome = None, "computed"
+        if self.shelf:
+            # The key comes from the values and this worker's own code, so no change can go unseen.
+            log.keys.append(key := fingerprint(code_version(), self.salt, arguments, arrays))
+            try:
+                piece, is_earlier = self.shelf.load(key)
+                outcome = "reused" if is_earlier else "computed"
+            except DamagedCheckpoint:
+                outcome = "damaged"
+        if piece is None:
+            piece = self.function(arrays, **arguments)
+            if self.shelf:
+                self.shelf.save(key, piece)
+        log.outcomes[outcome] += 1
+        return piece
 
 
-def merge(*parts: Finished) -> Finished:
-    """Small pieces are joined, since many are slow to send. Large ones are not copied."""
-    merged = Finished(
-        [piece for part in parts for piece in part.pieces],
-        sum((part.outcomes for part in parts), Counter()),
-        [key for part in parts for key in part.keys],
-    )
-    if merged.__sizeof__() < _SMALL_BYTES:
-        merged.pieces = [merged.joined()]
-    return merged
+def _read(
+    window: Window, delivered: Mapping[Any, Any] | None, chunks: dict[Any, Any]
+) -> dict[str, np.ndarray]:
+    try:
+        return window.read(delivered, chunks)
+    except (DistbreakError, MemoryError):
+        raise
+    except Exception as error:  # each codec and file system has errors of its own
+        raise ReadError(f"{type(error).__name__}: {error}") from error

@@ -1,10 +1,11 @@
-"""Map a function over regions of the data and reduce the pieces in a tree."""
+"""Map a function over regions of the data, and fold the pieces in order as they arrive."""
 
 import os
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sized
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,30 +13,30 @@ import dask
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from distbreak.engine import context
-from distbreak.engine.checkpoints import Piece
+from distbreak.engine import context, cutting
+from distbreak.engine.checkpoints import Piece, Shelf
 from distbreak.engine.fingerprint import fingerprint
-from distbreak.engine.jobs import Finished, Job, merge
-from distbreak.engine.windows import Region, windows
+from distbreak.engine.jobs import Combine, Finished, Task, Work
+from distbreak.engine.windows import Source
 
 if TYPE_CHECKING:
     from distributed import Client
 
+__all__ = ["Task", "active_client", "local_threads", "map_reduce"]
 
-@dataclass(frozen=True)
-class Task:
-    region: Region
-    """The part of the data that the task reads."""
-    arguments: Mapping[str, Any] = field(default_factory=dict)
-    """Small keyword arguments of this task alone."""
+_JOBS_AHEAD = 16
+"""For each thread. With fewer, one slow job would leave the other threads idle."""
 
 
 def map_reduce(
     function: Callable[..., Piece],
     data: Mapping[str, xr.Variable],
-    tasks: Sequence[Task],
+    tasks: Iterable[Task],
     *,
+    count: int | None = None,
     shared: Mapping[str, Any] | None = None,
+    deliver: Callable[..., Piece] | None = None,
+    combine: Combine | None = None,
     stage: str = "estimating",
     checkpoint: bool = True,
 ) -> Piece:
@@ -44,27 +45,40 @@ def map_reduce(
     `arrays` holds the task's region of each variable in `data`, to be read and not written. The
     function is defined at module level, depends on its arguments alone, and returns a dict of
     non-object arrays. These are concatenated along their first axis in the order of `tasks`.
+    Given their `count`, the tasks are drawn only as workers have room for them.
+
+    `deliver(piece, **task.destination)` runs on the worker, also if the piece comes from a
+    checkpoint, and returns what is joined in its place, objects too. `combine(piece)` shrinks the joined rows of
+    consecutive tasks, and is applied to its own results again. Which rows it gets together depends
+    on the tasks and the data's chunks alone, never on workers or timing.
     """
-    run = context.current()
-    shared = shared or {}
-    folder = run.checkpoints if checkpoint else None
-    salt = fingerprint(function, shared) if folder else ""
-    jobs = [
-        Job(partial(function, **shared), window, task.arguments, folder, salt)
-        for task, window in zip(tasks, windows(data, [task.region for task in tasks]), strict=True)
-    ]
-    progress = partial(run.progress, stage)
-    progress(0, len(jobs))
+    run, shared = context.current(), shared or {}
+    if count is None:
+        tasks = tasks if isinstance(tasks, Sized) else list(tasks)
+        count = len(tasks)
+    shelf = Shelf(run.checkpoints, run.signature) if checkpoint and run.checkpoints else None
+    salt = fingerprint(function, shared) if shelf else ""
+    work, source = Work(partial(function, **shared), deliver, combine, shelf, salt), Source(data)
+    jobs = cutting.jobs_of(tasks, count, source)
+
+    def progress(done: int) -> None:
+        run.progress(stage, done, count)
+
+    progress(0)
     if client := active_client():
         from distbreak.engine.scheduling import run_on_cluster
 
-        finished = run_on_cluster(client, jobs, progress, run.worker_timeout)
+        arriving = run_on_cluster(client, work, source, jobs, progress, run.worker_timeout)
     else:
-        finished = _run_in_threads(jobs, progress)
+        arriving = _run_in_threads(work, source, jobs, progress, min(local_threads(), count))
+    total = Finished()
+    with closing(arriving):
+        for finished in arriving:
+            total.extend(finished, combine)
     if checkpoint:
-        run.outcomes.update(finished.outcomes)
-        run.used_checkpoints.update(finished.keys)
-    return finished.joined()
+        run.outcomes.update(total.outcomes)
+        run.used_checkpoints.update(total.keys)
+    return total.joined()
 
 
 def active_client() -> "Client | None":
@@ -96,16 +110,31 @@ def _local_scheduler() -> str | None:
     return name if isinstance(name, str) and "distributed" not in name else None
 
 
-def _run_in_threads(jobs: list[Job], progress: Callable[[int, int], None]) -> Finished:
-    done: list[Finished] = []
-    threads = min(local_threads(), len(jobs))
-    pool = ThreadPoolExecutor(threads)
+def _run_in_threads(
+    work: Work,
+    source: Source,
+    jobs: Iterator[list[Task]],
+    progress: Callable[[int], None],
+    threads: int,
+) -> Generator[Finished, None, None]:
+    def run(tasks: list[Task]) -> Finished:
+        return work.run(tasks, source.windows(task.region for task in tasks))
+
+    def in_order() -> Iterator[Finished]:
+        ahead: deque[Future[Finished]] = deque()
+        for job in jobs:
+            ahead.append(pool.submit(run, job))
+            if len(ahead) > _JOBS_AHEAD * threads:
+                yield ahead.popleft().result()
+        while ahead:
+            yield ahead.popleft().result()
+
+    pool, done = ThreadPoolExecutor(threads), 0
     # One BLAS thread, as on a worker: more would oversubscribe, and would reorder sums.
     with threadpool_limits(1):
         try:
-            for finished in (pool.map if threads > 1 else map)(Job.run, jobs):
-                done.append(finished)
-                progress(len(done), len(jobs))
+            for finished in in_order() if threads > 1 else map(run, jobs):
+                progress(done := done + finished.outcomes.total())
+                yield finished
         finally:
             pool.shutdown(cancel_futures=True)
-    return merge(*done)

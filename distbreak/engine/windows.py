@@ -5,17 +5,64 @@ and pile up ahead of the kernels. A window instead carries just the part of the 
 """
 
 import itertools
-from collections.abc import Hashable, Mapping, Sequence
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 import dask.array
 import numpy as np
 import xarray as xr
-from dask.core import get_dependencies
 from dask.local import get_sync
+
+from distbreak.engine.graphs import Graph
 
 Region = Mapping[str, slice]
 """A slice for some dimensions. The others are read whole."""
+
+
+class Source:
+    """Variables that are not yet read. Its cost grows with the windows asked for alone."""
+
+    def __init__(self, data: Mapping[str, xr.Variable]) -> None:
+        self._in_memory: dict[str, xr.Variable] = {}
+        self._chunked: dict[str, _Chunking] = {}
+        arrays = []
+        for name, variable in data.items():
+            if isinstance(array := chunked_if_unread(variable, "auto").data, dask.array.Array):
+                self._chunked[name] = _Chunking(array, variable.dims)
+                arrays.append(array)
+            else:
+                self._in_memory[name] = variable
+        self.graph = Graph(arrays)
+
+    def chunks_under(self, region: Region) -> list[list[range]]:
+        """For each chunked variable, the numbers of the chunks along each dimension."""
+        return [chunking.under(region) for chunking in self._chunked.values()]
+
+    def bytes_under(self, region: Region) -> int:
+        """How much is decoded to read the region, at most."""
+        return sum(
+            chunking.chunk_bytes * math.prod(map(len, chunking.under(region)))
+            for chunking in self._chunked.values()
+        )
+
+    def window(self, region: Region, at_hand: Collection[Any] = ()) -> "Window":
+        """Its graph leaves out the chunks `at_hand`, which the reader will have already."""
+        window = Window()
+        for name, variable in self._in_memory.items():
+            index = tuple(region.get(str(dim), slice(None)) for dim in variable.dims)
+            window.in_memory[name] = np.asarray(variable.data[index])
+        window.chunked = {name: _Mosaic(each, region) for name, each in self._chunked.items()}
+        window.graph = self.graph.ancestors([k for k in window.chunk_keys if k not in at_hand])
+        return window
+
+    def windows(self, regions: Iterable[Region]) -> Iterator["Window"]:
+        """Windows to be read in turn, each of which takes over chunks from the last."""
+        at_hand: Collection[Any] = ()
+        for region in regions:
+            yield (window := self.window(region, at_hand))
+            at_hand = window.chunk_keys
 
 
 class Window:
@@ -26,6 +73,10 @@ class Window:
         self.chunked: dict[str, _Mosaic] = {}
         self.graph: dict[Any, Any] = {}
 
+    @property
+    def chunk_keys(self) -> dict[Any, None]:
+        return {key: None for mosaic in self.chunked.values() for key in mosaic.cuts}
+
     def take_futures(self) -> dict[Any, Any]:
         """Remove the chunks that are persisted on the cluster, which Dask must deliver."""
         from distributed import Future
@@ -33,21 +84,46 @@ class Window:
         keys = [key for key, value in self.graph.items() if isinstance(value, Future)]
         return {key: self.graph.pop(key) for key in keys}
 
-    def read(self, delivered: Mapping[Any, Any] | None = None) -> dict[str, np.ndarray]:
-        keys = [key for mosaic in self.chunked.values() for key in mosaic.cuts]
-        graph = {**self.graph, **(delivered or {})}
-        chunks = dict(zip(keys, get_sync(graph, keys), strict=True)) if keys else {}
+    def read(
+        self, delivered: Mapping[Any, Any] | None = None, at_hand: dict[Any, Any] | None = None
+    ) -> dict[str, np.ndarray]:
+        """`at_hand` holds the last window's chunks, and is left holding this one's."""
+        chunks, wanted = {} if at_hand is None else at_hand, self.chunk_keys
+        for key in chunks.keys() - wanted:
+            del chunks[key]
+        if keys := [key for key in wanted if key not in chunks]:
+            graph = {**self.graph, **(delivered or {})}
+            chunks.update(zip(keys, get_sync(graph, keys), strict=True))
         return self.in_memory | {name: m.join(chunks) for name, m in self.chunked.items()}
+
+
+class _Chunking:
+    """Where the chunks of one array lie."""
+
+    def __init__(self, array: dask.array.Array, dims: tuple[Hashable, ...]):
+        self.name, self.dtype, self.dims = array.name, array.dtype, list(map(str, dims))
+        self.edges = [list(itertools.accumulate(sizes, initial=0)) for sizes in array.chunks]
+        self.chunk_bytes = array.dtype.itemsize * math.prod(array.chunksize)
+
+    def spans(self, region: Region) -> list[tuple[int, int]]:
+        pairs = zip(self.dims, self.edges, strict=True)
+        return [region.get(dim, slice(None)).indices(edges[-1])[:2] for dim, edges in pairs]
+
+    def under(self, region: Region) -> list[range]:
+        return [
+            range(bisect_right(edges, start) - 1, bisect_left(edges, stop))
+            for edges, (start, stop) in zip(self.edges, self.spans(region), strict=True)
+        ]
 
 
 class _Mosaic:
     """Which part of which chunk goes where in a region of one array."""
 
-    def __init__(self, array: dask.array.Array, edges: list[np.ndarray], index: tuple[slice, ...]):
-        spans = [part.indices(size)[:2] for part, size in zip(index, array.shape, strict=True)]
+    def __init__(self, array: _Chunking, region: Region):
+        spans = array.spans(region)
         self.shape = tuple(max(stop - start, 0) for start, stop in spans)
         self.dtype = array.dtype
-        axes = [_overlaps(edge, *span) for edge, span in zip(edges, spans, strict=True)]
+        axes = map(_overlaps, array.edges, array.under(region), spans)
         self.cuts = {
             (array.name, *(part[0] for part in parts)): (
                 tuple(part[1] for part in parts),
@@ -66,12 +142,14 @@ class _Mosaic:
         return joined
 
 
-def _overlaps(edges: np.ndarray, start: int, stop: int) -> list[tuple[int, slice, slice]]:
-    """For each chunk that meets start:stop, its number, the part taken, and the place filled."""
-    found = []
-    for chunk in range(np.searchsorted(edges, start, "right") - 1, np.searchsorted(edges, stop)):
-        origin = int(edges[chunk])
-        low, high = max(start, origin), min(stop, int(edges[chunk + 1]))
+def _overlaps(
+    edges: list[int], chunks: range, span: tuple[int, int]
+) -> list[tuple[int, slice, slice]]:
+    """For each chunk that meets the span, its number, the part taken, and the place filled."""
+    found, (start, stop) = [], span
+    for chunk in chunks:
+        origin = edges[chunk]
+        low, high = max(start, origin), min(stop, edges[chunk + 1])
         if low < high:
             found.append(
                 (chunk, slice(low - origin, high - origin), slice(low - start, high - start))
@@ -84,36 +162,3 @@ def chunked_if_unread(variable: xr.Variable, chunks: Any) -> xr.Variable:
     # xarray has no public way to ask this that does not read the data.
     unread = variable.chunks is None and not variable._in_memory
     return variable.chunk(chunks) if unread else variable
-
-
-def windows(data: Mapping[str, xr.Variable], regions: Sequence[Region]) -> list[Window]:
-    """A window for each region. Only the chunks that some region touches are ever looked at."""
-    made = [Window() for _ in regions]
-    for name, variable in data.items():
-        indexes = [_index(region, variable.dims) for region in regions]
-        array = chunked_if_unread(variable, "auto").data
-        if not isinstance(array, dask.array.Array):
-            for window, index in zip(made, indexes, strict=True):
-                window.in_memory[name] = np.asarray(array[index])
-            continue
-        edges = [np.cumsum((0, *sizes)) for sizes in array.chunks]
-        mosaics = [_Mosaic(array, edges, index) for index in indexes]
-        wanted = list({key: None for mosaic in mosaics for key in mosaic.cuts})
-        # Fusing would fold a chunk that two variables share into each, to be read twice.
-        graph = dict(array.dask.cull(set(wanted))) if wanted else {}
-        for window, mosaic in zip(made, mosaics, strict=True):
-            window.chunked[name] = mosaic
-            _copy_ancestors(graph, list(mosaic.cuts), window.graph)
-    return made
-
-
-def _index(region: Region, dims: tuple[Hashable, ...]) -> tuple[slice, ...]:
-    return tuple(region.get(str(dim), slice(None)) for dim in dims)
-
-
-def _copy_ancestors(graph: dict[Any, Any], keys: list[Any], into: dict[Any, Any]) -> None:
-    while keys:
-        key = keys.pop()
-        if key not in into:
-            into[key] = graph[key]
-            keys.extend(get_dependencies(graph, key))

@@ -14,6 +14,7 @@ from distbreak.engine.jobs import ReadError
 from distbreak.engine.mapping import active_client
 from distbreak.engine.worker_pool import COMPILING, WorkerPool
 from distbreak.errors import DistbreakError, RunError, listing
+from distbreak.io import paths
 from distbreak.io.stores.staging import staging_in
 from distbreak.methods._plan import Plan, execute, make_plan
 from distbreak.numerics.compile_events import on_compiling
@@ -127,7 +128,7 @@ class Computation:
         cause = reuse.begin(self._directory, step, marks)
         context = replace(
             base,
-            checkpoints=base.checkpoints and base.checkpoints / step.name,
+            checkpoints=base.checkpoints and paths.joined(base.checkpoints, step.name),
             progress=self._progress.of_step(step.name),
             outcomes=Counter(),
             used_checkpoints=self.used_checkpoints.setdefault(step.name, set()),

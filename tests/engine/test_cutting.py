@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from distbreak.engine import cutting
 from distbreak.engine.fingerprint import fingerprint
 from distbreak.engine.mapping import Task, map_reduce
-from distbreak.engine.windows import windows
+from distbreak.engine.windows import Source
 
 CHUNKS = st.lists(st.integers(1, 9), min_size=1, max_size=5)
 
@@ -33,8 +33,9 @@ def test_regions_follow_the_chunks():
 
 
 def test_blocks_are_bounded_in_bytes_and_in_work():
-    assert cutting.units_per_block(10**9, 2**20, 1e-9) == 32
-    assert cutting.units_per_block(10**9, 8, 0.1) == 8
+    assert cutting.units_per_block(10**5, 2**20, 1e-9) == 32
+    assert cutting.units_per_block(10**12, 2**20, 1e-9) == 128
+    assert cutting.units_per_block(10**5, 8, 0.1) == 8
     assert cutting.units_per_block(10**9, 2**40, 100) == 1
 
 
@@ -51,7 +52,7 @@ def test_a_window_reads_what_slicing_gives(rows, columns, ends):
     values = np.arange(sum(rows) * sum(columns)).reshape(sum(rows), -1)
     lazy = dask.array.from_array(values, chunks=(tuple(rows), tuple(columns))).cumsum(axis=1)
     region = {"y": slice(*ends[:2]), "x": slice(*ends[2:])}
-    (window,) = windows({"v": xr.Variable(("y", "x"), lazy)}, [region])
+    window = Source({"v": xr.Variable(("y", "x"), lazy)}).window(region)
     np.testing.assert_array_equal(window.read()["v"], values.cumsum(1)[region["y"], region["x"]])
 
 
@@ -74,7 +75,7 @@ def test_a_task_reads_its_own_chunk_once_and_no_other():
     assert sorted(reads) == [7, 900]
 
 
-def test_the_tree_keeps_the_order_of_many_tasks(on_cluster):
+def test_the_fold_keeps_the_order_of_many_tasks(on_cluster):
     def first(arrays):
         return {"value": arrays["v"][:1]}
 

@@ -1,7 +1,7 @@
 import numpy as np
 import xarray as xr
 
-from distbreak.engine.windows import windows
+from distbreak.engine.windows import Source
 
 
 def test_data_opened_without_dask_are_left_for_the_task_to_read(tmp_path):
@@ -9,10 +9,10 @@ def test_data_opened_without_dask_are_left_for_the_task_to_read(tmp_path):
     values = np.arange(12.0).reshape(4, 3)
     xr.Dataset({"y": (("unit", "time"), values)}).to_zarr(tmp_path, consolidated=False)
     data = xr.open_zarr(tmp_path, chunks=None, consolidated=False)
-    variables, regions = {"y": data["y"].variable}, [{"unit": slice(1, 3)}]
-    (unread,) = windows(variables, regions)
+    variables, region = {"y": data["y"].variable}, {"unit": slice(1, 3)}
+    unread = Source(variables).window(region)
     variables["y"].load()
-    (loaded,) = windows(variables, regions)
+    loaded = Source(variables).window(region)
     assert (list(unread.chunked), list(unread.in_memory)) == (["y"], [])
     assert (list(loaded.chunked), list(loaded.in_memory)) == ([], ["y"])
     for window in (unread, loaded):

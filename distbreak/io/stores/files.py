@@ -9,7 +9,7 @@ import posixpath
 import shutil
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -87,6 +87,10 @@ def remove(path: PathLike) -> None:
     else:
         _remove_file(Path(path, "zarr.json"))
         shutil.rmtree(path)
+
+
+def remove_files(folder: PathLike, names: Iterable[str]) -> None:
+    _for_each(_remove_file, [joined(folder, name) for name in names], remote=is_url(folder))
 
 
 def _remove_file(file: PathLike) -> None:

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pyproj import CRS, Transformer
 
 from distbreak import DistbreakError
-from distbreak.engine.windows import windows
+from distbreak.engine.windows import Source
 from distbreak.io.inspection import describe
 from distbreak.io.layout import sources_of
 from distbreak.io.rasters import formats, open_raster, opening
@@ -247,7 +247,7 @@ def test_a_city_in_a_world_stack_reads_only_its_own_chunks(tmp_path, monkeypatch
     assert data["light"].data.chunksize == (1, 512, 512)
     assert "in a sample" in describe(data)[-1]
     region = {"y": slice(4300, 4540), "x": slice(24300, 24540)}
-    [window] = windows({"light": data["light"].variable}, [region])
+    window = Source({"light": data["light"].variable}).window(region)
     assert len(pickle.dumps(window)) < 30_000
     reads, read = [], GdalSource.read
     monkeypatch.setattr(GdalSource, "read", lambda *given: reads.append(given) or read(*given))
