@@ -57,17 +57,17 @@ KNOWN = {
     "Poisson, mean exp(3x - 1)": Case(1000, lambda x, e, r: r.poisson(np.exp(3 * x - 1))),
     "Bernoulli, logit 10 (x - 0.5)": Case(1000, lambda x, e, r: r.binomial(1, expit(10 * x - 5))),
     "Bernoulli, 0.05": Case(1000, lambda x, e, r: r.binomial(1, 0.05, x.shape)),
+    "tanh(10 (x - 0.5)) + e": Case(500, lambda x, e, r: np.tanh(10 * x - 5) + e),
+    "tanh(20 (x - 0.5)) + e": Case(500, lambda x, e, r: np.tanh(20 * x - 10) + e),
+}
+"""No break of the kind sought. The method was designed with these at hand."""
+FURTHER = {
     "AR(1) at 0.6 along x": Case(
         500,
         lambda x, e, r: lfilter([1], [1, -0.6], e),
         lambda r, shape: np.sort(r.random(shape)),
     ),
-    "tanh(10 (x - 0.5)) + e": Case(500, lambda x, e, r: np.tanh(10 * x - 5) + e),
-    "tanh(20 (x - 0.5)) + e": Case(500, lambda x, e, r: np.tanh(20 * x - 10) + e),
     "Kinks in log x + e": Case(1000, lambda x, e, r: np.log(x) + e, options=KINKS),
-}
-"""No break of the kind sought. The method was designed with these at hand."""
-UNTRIED = {
     "4 sqrt(x) + gamma(0.5) noise, x beta(0.5, 2)": Case(
         800,
         lambda x, e, r: 4 * np.sqrt(x) + r.gamma(0.5, size=x.shape),
@@ -93,6 +93,21 @@ UNTRIED = {
     ),
     "Points in Bernoulli, mean x^2, x tied": Case(
         2000, lambda x, e, r: r.binomial(1, x * x), rounded, POINTS
+    ),
+}
+"""The same for other noises and kinds, on fewer panels."""
+UNTRIED = {
+    "arctan(15 (x - 0.35)) + Laplace noise": Case(
+        700, lambda x, e, r: np.arctan(15 * (x - 0.35)) + r.laplace(size=x.shape)
+    ),
+    "Poisson, mean 1 + 6 exp(-8x^2), x normal": Case(
+        600, lambda x, e, r: r.poisson(1 + 6 * np.exp(-8 * x * x)), normal
+    ),
+    "max(x - 1 + e, 0), x exponential": Case(
+        400, lambda x, e, r: above(x + e, 1), lambda r, shape: r.exponential(size=shape)
+    ),
+    "x + (0.3 + x) t(2) noise, `degree=1`": Case(
+        300, lambda x, e, r: x + (0.3 + x) * r.standard_t(2, x.shape), options={"degree": 1}
     ),
 }
 """The same, but first run once the design was fixed."""

@@ -9,6 +9,7 @@ import xarray as xr
 import distbreak as db
 from benchmarks.harness import DATA, table
 from benchmarks.validation._discontinuities import (
+    FURTHER,
     KNOWN,
     PLANTED,
     UNTRIED,
@@ -32,18 +33,18 @@ def study(scale: float) -> Iterator[str]:
         yield "Without a break:"
         yield no_break(scale)
         yield "With a break:"
-        yield planted(max(int(150 * scale), 10))
+        yield planted(scale)
         yield "In the paper's designs:"
         yield papers_designs(scale)
 
 
 def no_break(scale: float) -> str:
     rows = []
-    for seed, (name, case) in enumerate((KNOWN | UNTRIED).items()):
-        units = PANEL * max(int((10 if seed < 5 else 4) * scale), 1)
+    for seed, (name, case) in enumerate((KNOWN | UNTRIED | FURTHER).items()):
+        units = PANEL * max(int((4 if name in FURTHER else 20) * scale), 1)
         p_values = case.search(units, 100 + seed)["p_value"].values
         rows.append(false_alarms(name + " (new)" * (name in UNTRIED), case.length, p_values))
-    stocks = [flipped_returns(DATA, 400, seed) for seed in range(max(int(scale), 1))]
+    stocks = [flipped_returns(DATA, 400, seed) for seed in range(max(int(5 * scale), 1))]
     p_values = np.concatenate([search(each, inference="robust")["p_value"] for each in stocks])
     rows.append(false_alarms("Real returns, signs flipped", 3625, p_values))
     return table(["Design", "n", "Units rejected", "Panels with a finding", "Met"], rows)
@@ -57,9 +58,11 @@ def false_alarms(name: str, length: int, p_values: np.ndarray) -> list[str]:
     return [name, f"{length:,}", f"{alone:.1%}", f"{panels.sum()} of {len(panels)}", met]
 
 
-def planted(units: int) -> str:
+def planted(scale: float) -> str:
     rows = []
     for seed, (name, (case, place, size)) in enumerate(PLANTED.items()):
+        targeted = name.startswith("Jump of 1.5")
+        units = max(int((500 if targeted else 150) * scale), 10)
         # Each sample by itself, as intervals are wider in a panel.
         data = case.draw(units, 200 + seed)
         each = [
@@ -68,14 +71,14 @@ def planted(units: int) -> str:
         ]
         found = np.array([shares for count, *shares in each if count]).reshape(-1, 2)
         power, covered = len(found) / units, found.mean(axis=0)
-        met = covered.min() >= 0.9 and (power >= 0.8 or not name.startswith("Jump of 1.5"))
+        met = covered.min() >= 0.9 and (power >= 0.8 or not targeted)
         shown = [f"{share:.0%}" for share in (power, *covered)]
         rows.append([name, f"{case.length:,}", *shown, "yes" if met else "no"])
     return table(["Design", "n", "Found", "Location covered", "Size covered", "Met"], rows)
 
 
 def papers_designs(scale: float) -> str:
-    many, few, rng = max(int(400 * scale), 4), max(int(30 * scale), 2), np.random.default_rng(6)
+    many, few, rng = max(int(400 * scale), 4), max(int(60 * scale), 2), np.random.default_rng(6)
 
     def rejects(result: xr.Dataset) -> float:
         return float((result["p_value"] <= 0.05).mean())

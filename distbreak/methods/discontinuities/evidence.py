@@ -5,11 +5,16 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import chdtrc, ndtri, stdtrit
 
 from distbreak.methods.discontinuities.dependence import along_rows
 from distbreak.methods.discontinuities.options import POINT, Options
-from distbreak.methods.discontinuities.profiles import Profile, against_rivals, best_place
+from distbreak.methods.discontinuities.profiles import (
+    Profile,
+    against_a_kink,
+    against_a_ramp,
+    best_place,
+)
 from distbreak.methods.discontinuities.refit import Refit
 from distbreak.methods.discontinuities.smooth import residual_of
 from distbreak.methods.discontinuities.windows import CLEAR_MISFIT, Break, Detail, Site, Window
@@ -42,6 +47,11 @@ class Evidence:
     def p_value(self) -> float:
         return min(self.kinds * scan_p_value(self.score, self.places, self.length), 1.0)
 
+    def normal_p_value(self, variance: float) -> float:
+        """The p-value if the noise were normal, with this variance throughout."""
+        error = math.sqrt(max(variance, self.site.rounding) * self.window.squares)
+        return self.kinds * scan_p_value(abs(self.window.size) / error, self.places, self.length)
+
     def intervals(
         self, options: Options, levels: list[float], rng: np.random.Generator
     ) -> dict[str, float]:
@@ -72,11 +82,19 @@ class Evidence:
 
     def could_lie_in(self, limited: Options) -> bool:
         """Whether a place that these options allow explains about as much as the break's own."""
-        site, own = self.site.beside(*self.site.bends), self.site.own
-        profile = Profile.of(site, self.window.part, own.order, limited)
+        return self._rivalled(self.site.own.order, limited, critical_value(CLEAR_MISFIT))
+
+    def could_be_smoother(self, options: Options) -> bool:
+        """Whether a break of a smoother kind that is sought fits to within one variance."""
+        smoother = [order for order in options.orders if order > self.site.own.order > POINT]
+        return any(self._rivalled(order, options, 1) for order in smoother)
+
+    def _rivalled(self, order: int, options: Options, variances: float) -> bool:
+        site = self.site.beside(*self.site.bends)
+        profile = Profile.of(site, self.window.part, order, options)
         explained = self.window.size**2 / self.window.squares
         lost = explained - profile.gains[profile.near(site)].max(initial=0)
-        return bool(lost < min(critical_value(CLEAR_MISFIT) * self.window.variance, explained / 2))
+        return bool(lost < min(variances * self.window.variance, explained / 2))
 
     def _location(self, options: Options, rng: np.random.Generator) -> tuple[float, float]:
         """The places that fit nearly as well as the best, by the law of Hansen (2000)."""
@@ -106,6 +124,12 @@ def weigh(site: Site, scan: Scan, rows: np.ndarray, options: Options) -> Evidenc
     if window and site.own.order > 0 and (place := best_place(site, window, options)) is not None:
         site = replace(site, own=site.own._replace(place=place))
         window = site.best_window()
+    return weigh_in(window, site, scan, rows, options)
+
+
+def weigh_in(
+    window: Window | None, site: Site, scan: Scan, rows: np.ndarray, options: Options
+) -> Evidence | None:
     if not (window and (measured := site.measure(window.part))):
         return None
     detail = measured[1]
@@ -125,10 +149,10 @@ def weigh(site: Site, scan: Scan, rows: np.ndarray, options: Options) -> Evidenc
         order == 0 and not (site.given or site.at_an_end),
     )
     if has_rivals and scan_p_value(score, places, length) < 1:
-        kink, curve = against_rivals(site, window, options)
-        score = normal_score(min(ratio, kink), window.freedom)
-        # The S-curve is a single rival, so one one-sided test must reject it.
-        if (p_value := ndtr(-curve)) > scan_p_value(score, places, length):
+        score = normal_score(min(ratio, against_a_kink(site, window, options)), window.freedom)
+        # An S-curve lies where the data rise, so this test involves no search of the whole range.
+        p_value = chdtrc(1, against_a_ramp(site, window))
+        if p_value > scan_p_value(score, places, length):
             score = critical_score(p_value, places, length)
     noise = _side_variance(site, window, detail)
     return Evidence(site, window, score, scan.kinds, places, length, noise)

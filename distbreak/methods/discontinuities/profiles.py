@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +11,18 @@ from distbreak.methods.discontinuities.design import Design
 from distbreak.methods.discontinuities.options import KINDS, Options
 from distbreak.methods.discontinuities.sample import Candidates, Sample
 from distbreak.methods.discontinuities.smooth import Smooth, extended, residual_of
-from distbreak.methods.discontinuities.windows import Site, Window
-from distbreak.numerics.linalg import orthonormalize
+from distbreak.methods.discontinuities.windows import TERMS_OF_A_BREAK, Site, Window
+from distbreak.numerics.linalg import COLLINEAR, orthonormalize
 
 _FINE_PLACES = 500
 """A kink may lie between observed values, so coarser ones are filled in to so many places."""
 _PRICE_OF_A_KINK = 10.0
 """In variances: about what the best of all kinks explains by chance in one sample of twenty."""
-_RAMPS = (1 / 9, 1 / 18)
+_RAMPS = math.sqrt(2) ** np.arange(4) / 20
 """Scales of the tanh curves that a jump must beat, as shares of its window. Steeper ones would hide
 a jump of 1.5 standard deviations in 500 observations."""
+_SHIFTS = np.linspace(-1, 1, 9)[:, None]
+"""How far from the jump their middles lie, in scales."""
 
 
 class Profile(NamedTuple):
@@ -69,35 +72,55 @@ def best_place(site: Site, window: Window, options: Options) -> float | None:
     return None if best == site.own.place else float(best)
 
 
-def against_rivals(site: Site, window: Window, options: Options) -> tuple[float, float]:
-    """The t ratios of a jump against a kink at any place, and against an S-curve at its own.
+def against_a_kink(site: Site, window: Window, options: Options) -> float:
+    """The t ratio of a jump against a kink at any place.
 
     A kink beside the place looks like a jump and a bend at it. That rival pays a price, unless the
-    data call for a kink even with the jump in the model. All are added to a cubic, since a freer
+    data call for a kink even with the jump in the model. Both are added to a cubic, since a freer
     curve would cancel one arm of the kink and make a step of the other.
     """
-    own = site.own
-    kinks = [each for each in site.others if each.order == 1]
-    nearest = sorted(kinks, key=lambda kink: abs(kink.place - own.place))[:1]
-    others = [each for each in site.others if each not in nearest]
-    cubic = replace(site, others=others, given=Smooth(3, 0))
+    own, (apart, nearest) = site.own, site.apart_from_nearest(1)
+    cubic = replace(apart, given=Smooth(3, 0))
     anywhere = options.model_copy(update={"within": None, "candidates": None, "min_obs": 1})
     crossing = own.place - window.size / window.bend if window.bend else own.place
     rival = Profile.of(cubic, window.part, 1, anywhere, crossing)
     x, weight = rival.sample.x, rival.sample.root_weight
-
-    def explained(*rows: np.ndarray) -> np.ndarray:
-        added, _ = extended(rival.basis, [row * weight for row in rows])
-        return np.asarray((added @ rival.residual) ** 2 / window.variance)
-
-    step, bends = own.row(x), [each.row(x) for each in (*site.bends, *nearest)]
-    middle = (x[x < own.place].max() + own.place) / 2
-    ramps = [
-        np.tanh((x - middle) / (share * np.ptp(x)) + shift)
-        for share in _RAMPS
-        for shift in (-0.5, 0, 0.5)
-    ]
-    steepest = max(explained(ramp, *bends).sum() for ramp in ramps)
-    jump, *bent = explained(step, *bends)
+    rows = [each.row(x) * weight for each in (own, *site.bends, *nearest)]
+    jump, *bent = (extended(rival.basis, rows)[0] @ rival.residual) ** 2 / window.variance
     lead = jump + max(sum(bent), _PRICE_OF_A_KINK) - rival.gains.max() / window.variance
-    return math.sqrt(max(lead, 0)), math.sqrt(max(jump + sum(bent) - steepest, 0))
+    return math.sqrt(max(lead, 0))
+
+
+def against_a_ramp(site: Site, window: Window) -> float:
+    """Twice the log likelihood ratio of a jump against the best S-curve near its place.
+
+    Each is added to a line, and pays Schwarz's price for a square, a cube or a bend. Given for
+    free, those terms would take up a third of what tells the two apart. The next jump has its
+    price too, since one S-curve may explain both.
+    """
+    own, part = site.own, window.part
+    x, weight = site.sample.x[part], site.sample.root_weight[part]
+    y, cubic = site.sample.y[part] * weight, Smooth(3, 0).rows(x, x)
+    apart, neighbour = site.apart_from_nearest(0)
+    curves = []
+    for bends, jumps in product({(), tuple(site.bends)}, {(), tuple(neighbour)}):
+        optional = [each.row(x)[None] for each in (*bends, *jumps)]
+        rows = apart.rows(part, cubic[:2], *optional, cubic[2:])
+        orthonormalize(rows)
+        curves.append((rows, len(bends) + TERMS_OF_A_BREAK * len(jumps) + np.arange(3)))
+
+    def best_fit(shapes: np.ndarray) -> float:
+        shapes, scores = shapes * weight, []
+        whole = np.square(shapes).sum(axis=1)
+        for rows, further in curves:
+            along, overlap = rows @ y, rows @ shapes.T
+            left = whole - np.cumsum(overlap**2, axis=0)
+            products = shapes @ y - np.cumsum(overlap * along[:, None], axis=0)
+            gains = products**2 / np.where(left > COLLINEAR * whole, left, np.inf)
+            explained = (np.cumsum(along**2) + gains.max(axis=1))[-len(further) :]
+            scores.append(np.max(explained / window.variance - further * math.log(len(x))))
+        return float(max(scores))
+
+    offsets = (x - (x[x < own.place].max() + own.place) / 2) / np.ptp(x)
+    ramp = max(best_fit(np.tanh(offsets / scale + _SHIFTS)) for scale in _RAMPS)
+    return max(best_fit(own.row(x)[None]) - ramp, 0)

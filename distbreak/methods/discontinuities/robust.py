@@ -6,7 +6,7 @@ import numpy as np
 
 from distbreak.methods.discontinuities.dependence import along_running
 from distbreak.methods.discontinuities.design import Design
-from distbreak.methods.discontinuities.evidence import Evidence, Scan, weigh
+from distbreak.methods.discontinuities.evidence import Evidence, Scan, weigh, weigh_in
 from distbreak.methods.discontinuities.options import KINDS, POINT, Options
 from distbreak.methods.discontinuities.pooling import pooled
 from distbreak.methods.discontinuities.refit import Refit
@@ -14,15 +14,23 @@ from distbreak.methods.discontinuities.sample import Candidates, Sample
 from distbreak.methods.discontinuities.search import search
 from distbreak.methods.discontinuities.smooth import Model, Smooth, basis_of, extended, residual_of
 from distbreak.methods.discontinuities.variance import constant_variance_p_value, variance_function
-from distbreak.methods.discontinuities.windows import CHECK, CLEAR_MISFIT, Break, Site
+from distbreak.methods.discontinuities.windows import (
+    CHECK,
+    CLEAR_MISFIT,
+    FIT_LEVEL,
+    TERMS_OF_A_BREAK,
+    Break,
+    Site,
+)
 
 UNEVEN_LEVEL = 0.01
 FEW_OBSERVATIONS = 5
 SOUND, SLIGHT, AT_THE_END, MISFIT = range(4)
 """What speaks against a break that passed its test."""
+_HOPELESS = 0.5
+"""A p-value that narrower windows, being less precise, would not bring near any level."""
+_BEYOND_NORMAL_NOISE = 1e-4
 _MOST_TRIED = 10
-_TERMS_OF_A_BREAK = 3
-"""In Schwarz's criterion. It is more than one, since the place is chosen too."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +106,8 @@ class _Searcher:
         if not (found := self.find(free)):
             return []
         sound = [each.evidence for each in found.breaks if each.doubt == SOUND]
+        if options.smooth_is_given:  # in a window a jump has already beaten a kink
+            sound = [each for each in sound if not each.could_be_smoother(options)]
         return [
             each.site.own
             for each in sound
@@ -112,35 +122,49 @@ class _Searcher:
         given, scan = model.smooth if options.smooth_is_given else None, _scan(candidates)
         sample, basis = self.tested, basis_of(self.tested, model.smooth)
         rough, rejected = residual_of(basis, sample.y * sample.root_weight), [1.0]
+        unproven: list[Break] = []
         while True:
-            added, _ = extended(basis, [each.row(sample.x) * sample.root_weight for each in breaks])
+            fitted = [each.row(sample.x) * sample.root_weight for each in (*unproven, *breaks)]
+            added, _ = extended(basis, fitted)
             residual, terms = residual_of(added, rough), len(basis) + len(added)
             dependence, count = along_running(sample, residual, terms), len(breaks)
+            variance = dependence.factor * (residual @ residual) / max(len(residual) - terms, 1)
             passed: list[Evidence] = []
             while breaks:  # the weakest goes first, so that it does not take from its neighbours
-                own, others = breaks.pop(), [*breaks, *(each.site.own for each in passed)]
+                own = breaks.pop()
+                others = [*breaks, *unproven, *(each.site.own for each in passed)]
                 site = Site(sample, own, others, given, dependence)
-                if evidence := weigh(site, scan, self.rows, options):
-                    if evidence.p_value <= self.fdr:
-                        passed.append(evidence)
-                    else:
-                        rejected.append(evidence.p_value)
+                if not (evidence := self._weigh(site, scan, model, options)):
+                    continue
+                if evidence.p_value <= self.fdr:
+                    passed.append(evidence)
+                    continue
+                rejected.append(evidence.p_value)
+                # It may be outliers or a break. Either would swamp the noise if it were left out.
+                if given and evidence.normal_p_value(variance) <= _BEYOND_NORMAL_NOISE:
+                    unproven.append(evidence.site.own)
             if len(passed) == count:
                 break
             breaks = [each.site.own for each in reversed(passed)]
-        traced = bool(given and passed) and _traced(sample, residual, len(basis), len(passed))
+        traced = bool(given and passed) and _traced(sample, residual, len(basis), len(fitted))
         found = [self._finding(each, scan, traced, options) for each in passed]
         p_value = min(rejected + [each.evidence.p_value for each in found if each.doubt == SOUND])
         return Findings(model, found, p_value, sample, residual, len(residual) - terms)
+
+    def _weigh(self, site: Site, scan: Scan, model: Model, options: Options) -> Evidence | None:
+        """Where the lasso accepts nothing, the widest window that fits mostly settles it."""
+        if not (site.given or len(model.found.members)):
+            widest = next((each for each in site.ladder() if each.misfit > FIT_LEVEL), None)
+            first = weigh_in(widest, site, scan, self.rows, options)
+            if first and first.p_value > max(_HOPELESS, self.fdr):
+                return first
+        return weigh(site, scan, self.rows, options)
 
     def _propose(
         self, candidates: Candidates, options: Options
     ) -> tuple[Model, list[Break]] | None:
         """What the lasso accepts and the best column that it leaves, sharp and strong first."""
-        smooth, design = min(
-            ((smooth, self._design(candidates, smooth)) for smooth in self.smooths),
-            key=lambda pair: _information(pair[1], len(self.tested.x)),
-        )
+        smooth, design = self._best_design(candidates)
         if not (found := search(design, options, self.fdr, options.max_steps)):
             return None
         model, breaks = Model(smooth, design.candidates, found), []
@@ -155,6 +179,17 @@ class _Searcher:
         if (left := _gains(design)).any() and design.rss > design.least_rss:
             breaks.append(_break(candidates, int(left.argmax())))
         return model, breaks
+
+    def _best_design(self, candidates: Candidates) -> tuple[Smooth, Design]:
+        """Ever freer curves, until one does worse than a curve that leaves no strong break."""
+        n, tried = len(self.tested.x), []
+        for smooth in reversed(self.smooths):
+            design = self._design(candidates, smooth)
+            tried.append((_information(design, n), smooth, design))
+            _, chosen, best = min(reversed(tried), key=lambda each: each[0])
+            if best is not design and not _is_strong(_gains(best).max(), best, n):
+                break
+        return chosen, best
 
     def _design(self, candidates: Candidates, smooth: Smooth) -> Design:
         sample, basis = self.searched, basis_of(self.searched, smooth)
@@ -184,8 +219,12 @@ def _gains(design: Design) -> np.ndarray:
     return np.square(design.correlation * design.scale())
 
 
+def _is_strong(gain: float, design: Design, n: int) -> bool:
+    return bool(gain >= np.log(n) * TERMS_OF_A_BREAK * design.variance)
+
+
 def _schwarz(rss: float, n: int, terms: int, breaks: int) -> float:
-    return float(n * np.log(rss) + (terms + _TERMS_OF_A_BREAK * breaks) * np.log(n))
+    return float(n * np.log(rss) + (terms + TERMS_OF_A_BREAK * breaks) * np.log(n))
 
 
 def _traced(sample: Sample, residual: np.ndarray, terms: int, breaks: int) -> bool:
@@ -208,7 +247,7 @@ def _information(design: Design, n: int) -> float:
         if (score := _schwarz(rss, n, len(design.smooth), count)) >= lowest:
             break
         lowest = score
-        if gains.max() < np.log(n) * _TERMS_OF_A_BREAK * design.variance:
+        if not _is_strong(gains.max(), design, n):
             break
         design = design.with_break(int(gains.argmax()))
     return float(lowest)

@@ -83,7 +83,9 @@ class Candidates:
     def of(cls, sample: Sample, options: Options) -> "Candidates":
         grid, n = sample.grid, len(sample.x)
         below = np.concatenate([[0], np.cumsum(np.bincount(sample.group, minlength=len(grid)))])
-        listed = as_stored(np.array(options.candidates or []), sample.distinct)
+        listed = np.array(options.candidates or [])
+        if options.candidates:
+            listed = as_stored(listed, sample.distinct)
         stops, parts = np.zeros(0, dtype=np.int64), []
         for order in options.orders:
             if order == POINT:

@@ -18,6 +18,8 @@ from distbreak.numerics.linalg import orthonormalize, solve_upper
 
 FIT_LEVEL, CLEAR_MISFIT = 0.05, 1e-3
 """A window's own fit is tested at the first level, and that of the narrower ones at the second."""
+TERMS_OF_A_BREAK = 3
+"""In Schwarz's criterion. It is more than one, since the place is chosen too."""
 _SPARE_DEGREES = 2
 """A curve that passes for fitting still biases the size, so the size is measured with more."""
 _NARROWING = math.sqrt(2)
@@ -115,6 +117,12 @@ class Site:
     def beside(self, *more: Break) -> "Site":
         return replace(self, others=[*self.others, *more])
 
+    def apart_from_nearest(self, order: int) -> tuple["Site", list[Break]]:
+        """The site without the nearest other break of this order; and that break, if any."""
+        alike = [each for each in self.others if each.order == order]
+        nearest = sorted(alike, key=lambda each: abs(each.place - self.own.place))[:1]
+        return replace(self, others=[each for each in self.others if each not in nearest]), nearest
+
     def curve(self, part: slice, more: int = 0) -> np.ndarray:
         x = self.sample.x[part]
         if self.given:
@@ -132,21 +140,25 @@ class Site:
         """The most precise of the windows that fit. None if the data are too few for any."""
         if self.given:
             return self.window(slice(0, len(self.sample.x)))
-        ladder: list[Window] = []
+        if not (ladder := list(self.ladder())):
+            return None
+        for rung in sorted(range(len(ladder)), key=lambda rung: ladder[rung].error):
+            if self._fits(ladder[rung], ladder[rung + 1 :]):
+                return ladder[rung]
+        # With no window to trust, the bias may be as large as what was last corrected.
+        return ladder[-1]._replace(error=math.hypot(ladder[-1].error, ladder[-1].correction))
+
+    def ladder(self) -> Iterator[Window]:
+        """The windows, from the widest down."""
         floor = 0.0
-        for part in self._parts():
+        for rung, part in enumerate(self._parts()):
             if not (window := self.window(part)):
-                break
-            if not ladder or part.stop - part.start >= _ENOUGH_FOR_A_VARIANCE:
+                return
+            if not rung or part.stop - part.start >= _ENOUGH_FOR_A_VARIANCE:
                 floor = window.variance
             elif window.variance < floor:
                 window = window._replace(error=math.sqrt(floor * window.squares))
-            ladder.append(window)
-        fitting = [w for rung, w in enumerate(ladder) if self._fits(w, ladder[rung + 1 :])]
-        if fitting or not ladder:
-            return min(fitting, key=lambda window: window.error, default=None)
-        # With no window to trust, the bias may be as large as what was last corrected.
-        return ladder[-1]._replace(error=math.hypot(ladder[-1].error, ladder[-1].correction))
+            yield window
 
     def window(self, part: slice) -> Window | None:
         return measured[0] if (measured := self.measure(part)) else None

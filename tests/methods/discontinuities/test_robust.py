@@ -1,5 +1,7 @@
 """The default inference: no break on smooth curves and real noise, and true ones found."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,26 +9,70 @@ from scipy import stats
 
 import distbreak as db
 from benchmarks.validation._discontinuities import (
+    FURTHER,
     KNOWN,
     PLANTED,
-    UNTRIED,
     above,
     coverage,
     flipped_returns,
 )
+from benchmarks.validation.discontinuities_figures import JUMP_PLACES, JUMP_SIZES
+from distbreak.methods.discontinuities.dependence import Dependence
+from distbreak.methods.discontinuities.profiles import against_a_ramp
+from distbreak.methods.discontinuities.sample import Sample
+from distbreak.methods.discontinuities.windows import Break, Site
 from distbreak.numerics.contrasts import contrast, score_statistic
 from distbreak.numerics.linalg import orthonormalize
 from distbreak.numerics.scanning import least_mean, scan_p_value
 from tests.contract import check_findings, check_result
 from tests.methods.discontinuities.plain import draw, find, found, projected
 
-NO_BREAK = {name: case for name, case in (KNOWN | UNTRIED).items() if "tanh" not in name}
+NO_BREAK = {name: case for name, case in (KNOWN | FURTHER).items() if "tanh" not in name}
 
 
 @pytest.mark.parametrize("name", NO_BREAK)
 def test_smooth_curves_and_awkward_noise_have_no_break(name):
     result = NO_BREAK[name].search(20, seed=0)
     assert not result["significant"].any() and (result["n_breaks"] > 0).sum() <= 2
+
+
+def test_a_steep_curve_is_seldom_a_jump():
+    result = KNOWN["tanh(20 (x - 0.5)) + e"].search(100, seed=1)
+    assert (result["p_value"] <= 0.05).sum() <= 10
+
+
+@pytest.mark.parametrize("bend", [0, 20])
+def test_the_ratio_against_an_s_curve_agrees_with_separate_regressions(bend):
+    x, noise = np.linspace(0, 1, 300), draw(300)[1]
+    y = 3 * (x >= x[120]) + bend * (above(x, x[120]) + (x >= x[200]) / 5) + noise
+    sample = Sample.of(np.array([y, x]), None)
+    site = Site(sample, Break(0, x[120]), [Break(0, x[200])], None, Dependence())
+    window = site.window(slice(0, 300))
+
+    def criterion(shape):
+        scores = []
+        for degree, bent, second in product((1, 2, 3), (0, 1), (0, 1)):
+            terms = [shape, *[above(x, x[120])] * bent, *[x >= x[200]] * second]
+            left = projected(np.column_stack([np.vander(x, degree + 1), *terms]), y)
+            price = (degree + bent + 3 * second) * np.log(300)
+            scores.append(left @ left / window.variance + price)
+        return min(scores)
+
+    ramps = product(2 ** (np.arange(4) / 2) / 20, np.linspace(-1, 1, 9))
+    ramp = min(criterion(np.tanh((x - x[119:121].mean()) / s + shift)) for s, shift in ramps)
+    assert against_a_ramp(site, window) == pytest.approx(ramp - criterion(x >= x[120]))
+
+
+def test_a_jump_too_short_to_prove_does_not_hide_the_others():
+    x = np.sort(np.random.default_rng(0).normal(size=(10, 100)))
+    y = (x[..., None] > JUMP_PLACES) @ JUMP_SIZES + draw((10, 100))[1]
+    assert np.median(find(y, x, degree=0)["n_breaks"]) >= 7
+
+
+def test_a_kink_is_not_controlled_away_as_a_jump():
+    x, noise = (each[[14, 23, 36]] for each in draw((40, 200)))  # a jump fits a shade better
+    result = find(3.5 * above(x, 0.5) + noise, x, kinds="kink", degree=1)
+    assert (result["n_controls"] == 0).all() and (result["n_breaks"] == 1).all()
 
 
 def test_real_returns_with_random_signs_have_no_break(shared_data):
