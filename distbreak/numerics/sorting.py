@@ -6,6 +6,7 @@ from distbreak.numerics.compiling import kernel
 
 _FEW = 24
 """Insertion sort finishes a bucket of at most this many values."""
+_SAMPLE = 32
 
 
 def evenly(count: int, most: int) -> np.ndarray:
@@ -54,14 +55,15 @@ def _deal(
     n, low, high = len(keys), keys[0], keys[0]
     for i in range(n):
         low, high = min(low, keys[i]), max(high, keys[i])
-    width = high / 2 - low / 2  # halves cannot overflow
-    if not 0 < width < np.inf:
+    if not 0 < high / 2 - low / 2 < np.inf:
         return 0
+    low, high = _bulk(keys, low, high)
+    width = high / 2 - low / 2  # halves cannot overflow
     buckets = 2 * n
     for b in range(buckets + 1):
         ends[b] = 0
     for i in range(n):
-        bucket[i] = np.uint32((keys[i] / 2 - low / 2) / width * (buckets - 1))
+        bucket[i] = np.uint32((min(max(keys[i], low), high) / 2 - low / 2) / width * (buckets - 1))
         spare[i] = order[i]
     for i in range(n):
         ends[bucket[i] + np.uint32(1)] += 1
@@ -73,6 +75,20 @@ def _deal(
         order[ends[bucket[i]]] = spare[i]
         ends[bucket[i]] += 1
     return buckets
+
+
+@kernel
+def _bulk(keys: np.ndarray, low: float, high: float) -> tuple[float, float]:
+    """The range without long tails, which would crowd the rest into a few buckets."""
+    if len(keys) < _SAMPLE * _FEW:
+        return low, high
+    step, mean, deviation = len(keys) // _SAMPLE, 0.0, 0.0
+    for i in range(_SAMPLE):
+        mean += keys[i * step] / _SAMPLE
+    for i in range(_SAMPLE):
+        deviation += abs(keys[i * step] - mean) / _SAMPLE
+    lower, upper = max(low, mean - 4 * deviation), min(high, mean + 4 * deviation)
+    return (lower, upper) if lower / 2 < upper / 2 else (low, high)
 
 
 @kernel
