@@ -24,7 +24,7 @@ def shifts() -> None:
 def jumps() -> None:
     panel = db.simulate.dgp1(units=2, share=1.0, size=9.0)
     tied = panel.assign(x=(10 * panel["x"]).round() / 10)
-    for data in (panel, tied):
+    for data in (panel, tied.where(tied["x"] < 1)):
         db.jumps(data, outcome="y", running="x", thresholds=[-0.05, 0.02])
     db.jumps(panel.assign(group=tied["x"]), outcome="y", running="x", cluster_by="group")
     for thresholds in ([0.0], [-0.05, 0.02]):

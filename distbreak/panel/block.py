@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from distbreak.numerics.compiling import kernel
+
 
 @dataclass(frozen=True)
 class Block:
@@ -39,8 +41,34 @@ class Block:
 
 
 def complete_rows(block: Block) -> Block:
-    finite = np.isfinite(block.values)
-    return block if finite.all() else block.only(np.flatnonzero(finite.all(axis=0)))
+    """Moves them within the block's own arrays, since fresh memory costs more than the work."""
+    complete = np.isfinite(block.values).all(axis=0)
+    if complete.all():
+        return block
+    values, count = block.values.reshape(-1), np.count_nonzero(complete)
+    offsets = _close_gaps(complete, block.offsets, values, block.position)
+    values = values[: len(block.values) * count].reshape(len(block.values), count)
+    return replace(block, offsets=offsets, values=values, position=block.position[:count])
+
+
+@kernel
+def _close_gaps(
+    kept: np.ndarray, offsets: np.ndarray, values: np.ndarray, position: np.ndarray
+) -> np.ndarray:
+    """Move the kept rows to the front of `position` and of the flat `values`. Returns offsets."""
+    moved, count = np.zeros(len(offsets), np.int64), np.uint64(0)
+    for unit in range(1, len(offsets)):
+        for row in range(np.uint64(offsets[unit - 1]), np.uint64(offsets[unit])):
+            position[count] = position[row]
+            count += np.uint64(kept[row])
+        moved[unit] = count
+    count = np.uint64(0)
+    for start in range(0, len(values), len(kept)):
+        variable = values[start:]
+        for row in range(len(kept)):
+            values[count] = variable[row]
+            count += np.uint64(kept[row])
+    return moved
 
 
 def unit_seeds(label_hashes: Sequence[np.ndarray], seed: int) -> np.ndarray:
