@@ -142,9 +142,9 @@ def steep_curve(rng, units):
     return Drawn(x, 3 * special.expit(10 * x), 0.5 * rng.standard_normal(x.shape))
 
 
-def kink_beside(rng, units, curvature=0.0, **options):
+def kink_beside(rng, units, curvature=0.0, kink=10.0, place=0.05, **options):
     x = rng.uniform(-1, 1, (units, 1000))
-    mean = curvature * x**2 + 10 * np.maximum(x - 0.05, 0)
+    mean = curvature * x**2 + kink * np.maximum(x - place, 0)
     return Drawn(x, mean, 0.3 * rng.standard_normal(x.shape), options)
 
 

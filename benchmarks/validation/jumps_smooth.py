@@ -10,9 +10,10 @@ import distbreak as db
 from benchmarks.harness import table
 from benchmarks.validation import _jumps_designs as designs
 from benchmarks.validation._jumps import rate
-from distbreak.methods.jumps.trust import CAUTIONS, RIVALS
+from distbreak.methods.jumps.trust import BEND, BIASED, CAUTIONS, OTHER_BREAK
 
 PANELS, UNITS, ALPHA = 200, 100, 0.05
+OF_RIVALS = [CAUTIONS[code] for code in (0, BEND, OTHER_BREAK, BIASED)]
 DESIGNED_ON = {
     "A line, n = 500": designs.slope,
     "Kinks in smooth stocks": designs.smooth_stocks,
@@ -46,7 +47,7 @@ HELD_OUT = {
 def _passes(result):
     """Each unit's verdict, had it been tested alone."""
     p = np.fmax(result["p_value"].values, result["rival_p_value"].values)
-    return (p <= ALPHA) & np.isin(result["caution"], ["", *(CAUTIONS[code] for code in RIVALS)])
+    return (p <= ALPHA) & np.isin(result["caution"], OF_RIVALS)
 
 
 def _covers(result, size):

@@ -14,11 +14,11 @@ from distbreak.methods.jumps.candidates import (
 from distbreak.methods.jumps.dependence import allow_for_dependence
 from distbreak.methods.jumps.inference import unit_p_values
 from distbreak.methods.jumps.locating import best_place
-from distbreak.methods.jumps.rivals import despite_rivals
+from distbreak.methods.jumps.rivals import SECOND_FIT, fit_with_rivals
 from distbreak.methods.jumps.sample import Ordered
 from distbreak.methods.jumps.scan import FIT, scan
 from distbreak.methods.jumps.smoothing import pooled_variances, truncated_variances
-from distbreak.methods.jumps.trust import ECHO, MASS, RIVALS, cautions, statuses
+from distbreak.methods.jumps.trust import ECHO, MASS, cautions, statuses
 from distbreak.numerics.precision import as_single
 from distbreak.panel.block import Block
 
@@ -42,7 +42,7 @@ def estimate(block: Block, settings: Settings) -> Fields:
 
 def findings_among(candidates: Candidates, settings: Settings) -> Fields:
     found = strongest(candidates, settings)
-    found["despite_rivals"] = _despite_rivals(found, candidates.data, settings)
+    found |= _given_rivals(found, candidates.data, settings)
     if settings.robust and settings.refine and candidates.grid.shape[1] > 1:
         _refine(found, candidates, settings)
     return found
@@ -68,7 +68,7 @@ def strongest(candidates: Candidates, settings: Settings) -> Fields:
         strength = _strength(fits["jump"] / std_error, freedom, settings)
         best = np.where(made, strength, -np.inf).argmax(axis=1)
         echo = _echoes(candidates, np.where(made, strength, 0), best)
-        noise = (fits["variance"] / fits["squared_weights"])[units, best]
+        noise = (std_error**2 / fits["squared_weights"])[units, best]
         roughness = _roughness(fits["correlation"], made, settings.sign)
     profile = {
         "threshold": candidates.thresholds,
@@ -141,18 +141,23 @@ def _with_dependence(
     return replace(candidates, bandwidths=bandwidths), kinds
 
 
-def _despite_rivals(found: Fields, data: Ordered, settings: Settings) -> np.ndarray:
-    """Units by rivals: each likely finding's statistic given a bend, and given another break."""
-    statistics = np.full((len(found["jump"]), len(RIVALS)), np.nan)
-    if not (settings.robust and settings.confirm):
-        return statistics
-    likely = (unit_p_values(found, settings.sign) <= _LIKELY) & (found["caution"] == 0)
-    places = as_single(found["threshold"]) if settings.single_precision else found["threshold"]
-    for unit in np.flatnonzero(likely).tolist():
-        x, y = data.x[data.rows(unit)], data.y[data.rows(unit)]
-        bandwidth, std_error = found["bandwidth"][unit], found["std_error"][unit]
-        statistics[unit] = despite_rivals(x, y, places[unit], bandwidth, settings.model, std_error)
-    return statistics
+def _given_rivals(found: Fields, data: Ordered, settings: Settings) -> Fields:
+    """Each unit's second fit, whose numbers are NaN where it shows no rival."""
+    fits = np.zeros(len(found["jump"]), SECOND_FIT)
+    if settings.robust and settings.confirm:
+        places = np.where(
+            (found["n_tests"] > 0) & (found["caution"] == 0), found["threshold"], np.nan
+        )
+        places = as_single(places) if settings.single_precision else places
+        arrays = (data.offsets, data.x, data.y, places, found["bandwidth"], found["noise"])
+        fit_with_rivals(*arrays, settings.model, fits)
+    seen = fits["bent"] | fits["broken"]
+    return {
+        f"rival_{name}": np.where(
+            seen, fits[name], False if fits.dtype[name].kind == "b" else np.nan
+        )
+        for name in SECOND_FIT.names or ()
+    }
 
 
 def _refine(found: Fields, candidates: Candidates, settings: Settings) -> None:
@@ -180,11 +185,13 @@ def _refine(found: Fields, candidates: Candidates, settings: Settings) -> None:
         replace(candidates, thresholds=places, grid=places, bandwidths=bandwidths, between=True),
         plain,
     )
-    there["despite_rivals"] = _despite_rivals(there, data, plain)
+    there |= _given_rivals(there, data, plain)
     with np.errstate(all="ignore"):
         rejected = gains / there["noise"] > _BETTER_PLACE
     # A rival that is seen from the candidate alone was the break itself.
-    rejected |= (np.isnan(there["despite_rivals"]) > np.isnan(found["despite_rivals"])).any(axis=1)
+    rejected |= (found["rival_bent"] > there["rival_bent"]) | (
+        found["rival_broken"] > there["rival_broken"]
+    )
     # An outlier also lowers the squares, but does not make a clearer break.
     moved = rejected & (np.abs(there["statistic"]) > np.abs(found["statistic"]))
     there["caution"] = np.where(there["jump"] * settings.sign < 0, ECHO, there["caution"])

@@ -75,29 +75,6 @@ def existence(
     }
 
 
-def given_rivals(
-    found: dict[str, np.ndarray], sign: int, alpha: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each unit's p-value given its rivals, and for units by rivals, whether one may explain it.
-
-    A finding must reach again the level that it passed: the panel's, or else the unit's own. But
-    another break is free to take the place where it best mimics the finding, which makes that test
-    strict already. Its level allows only for the units that take it.
-    """
-    p, passes = found["p_value"], found["significant"]
-    again = np.column_stack(
-        [
-            unit_p_values(found | {"statistic": statistic * (sign or 1)}, sign)
-            for statistic in found["despite_rivals"].T
-        ]
-    )
-    level = sidak_level(alpha, int(np.count_nonzero(found["n_tests"])))
-    level = p[passes].max(initial=level)  # the false discovery rate admits more
-    retested = max(int(np.count_nonzero(~np.isnan(again[:, 1]))), 1)
-    asked = np.where(passes[:, None], [level, max(level, sidak_level(alpha, retested))], alpha)
-    return np.maximum(np.fmax.reduce(again, axis=1), p), (p <= alpha)[:, None] & (again > asked)
-
-
 def homogeneity(
     found: dict[str, np.ndarray], centre: str, robust: bool, alpha: float, control: str
 ) -> dict[str, Any]:

@@ -8,15 +8,17 @@ import xarray as xr
 
 from distbreak.methods._plan import Plan
 from distbreak.methods.jumps.candidates import Settings
+from distbreak.methods.jumps.confirmation import confirmed, retested
 from distbreak.methods.jumps.dependence import DEPENDENCE
 from distbreak.methods.jumps.estimate import Fields, estimate, typical_bandwidths
-from distbreak.methods.jumps.inference import existence, given_rivals, homogeneity, tail
+from distbreak.methods.jumps.inference import existence, homogeneity, tail
 from distbreak.methods.jumps.notes import notes_on
 from distbreak.methods.jumps.options import Options
 from distbreak.methods.jumps.prediction import compare_predictions
 from distbreak.methods.jumps.request import Request, check
-from distbreak.methods.jumps.trust import CAUTIONS, RIVALS, STATUSES
+from distbreak.methods.jumps.trust import CAUTIONS, STATUSES
 from distbreak.methods.jumps.variables import VARIABLES
+from distbreak.numerics.multiplicity import sidak_level
 from distbreak.panel.panel import Blocks
 from distbreak.results.assembly import assemble, status_names, with_observations
 
@@ -78,15 +80,15 @@ def _result(found: Fields, request: Request, options: Options) -> xr.Dataset:
     if options.regressors:
         coords["term"] = np.array(options.regressors, object)
     fields["status"] = status_names(found["status"], STATUSES)
-    fields["rival_p_value"], explained = given_rivals(fields, sign, options.alpha)
-    caution = np.select([found["caution"] > 0, *explained.T], [found["caution"], *RIVALS], 0)
-    fields["caution"] = status_names(caution, CAUTIONS)
+    tested, retests = int(np.count_nonzero(found["n_tests"])), int(retested(fields).sum())
+    # The false discovery rate admits more than the family-wise level.
+    level = fields["p_value"][fields["significant"]].max(initial=sidak_level(options.alpha, tested))
+    fields |= confirmed(fields, sign, options.alpha, tested, level, retests)
+    fields["caution"] = status_names(fields["caution"], CAUTIONS)
     fields["dependence"] = status_names(found["dependence"], DEPENDENCE)
-    # A step without noise, such as a sharp rule of treatment, is a jump all the same.
-    fields["significant"] &= np.isin(fields["caution"], ["", "no noise in the window"])
     fields["n_effective"] = found["n_below"] + found["n_above"]
     notes = notes_on(fields, options)
-    del fields["roughness"], fields["noiseless"], fields["noise"], fields["despite_rivals"]
+    fields = {name: values for name, values in fields.items() if name in VARIABLES}
     result = assemble(
         VARIABLES,
         fields,

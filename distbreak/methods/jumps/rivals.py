@@ -1,101 +1,178 @@
 """Does a break stand out from what else the data show around it? `x` is sorted throughout.
 
 A fit is biased where the mean bends more than it can follow, or breaks in another way nearby. To
-allow for that everywhere would cost much power, so a rival is heard only where it is plain to see.
-`noise` is the variance of one observation, as the break's standard error implies it.
+allow for that everywhere would cost much power, so a rival is heard only where the data show it.
+The break is then tested by the best curve with it against the best without, each charged for its
+parameters by Akaike's criterion.
 """
 
 import numpy as np
 
+from distbreak.methods.jumps.bandwidths import MOST_TERMS, power_sums
 from distbreak.methods.jumps.design import window_fit
+from distbreak.methods.jumps.explanations import (
+    GAIN,
+    PRECISION,
+    SIZE,
+    SQUARES,
+    Points,
+    all_curves,
+    grouped,
+    residuals,
+)
 from distbreak.methods.jumps.scan import Model
-from distbreak.methods.jumps.windows import window
+from distbreak.methods.jumps.windows import count_below, window
 from distbreak.numerics.compiling import kernel
-from distbreak.numerics.linalg import COLLINEAR, dot, least_squares
+from distbreak.numerics.linalg import cholesky, dot, solve_lower
 from distbreak.numerics.weights import WEIGHTINGS
 
+SECOND_FIT = np.dtype(
+    [
+        ("bent", bool),  # which rivals are seen
+        ("broken", bool),
+        ("statistic", float),  # the root of the likelihood ratio
+        ("correlation", float),  # with the first statistic
+        ("jump", float),
+        ("error_below", float),  # standard errors, as the likelihood falls on either side
+        ("error_above", float),
+    ]
+)
 _EVEN = WEIGHTINGS["uniform"]
-_BEND_SEEN, _BIAS_MEASURED, _BREAK_SEEN = 3.0, 1.5, 2.0
+_BEND_SEEN, _FITTED = 3.0, 2.0
 """Within so many bandwidths. The window itself was chosen to be too narrow to show a bend."""
+_PARAMETER = 2.0
+"""Akaike's charge. A rival break has two parameters, its place and its size."""
 _PLAIN = 12.0
-"""A likelihood ratio that chance gives a rival in 1% or 2% of samples."""
-
-
-def despite_rivals(
-    x: np.ndarray, y: np.ndarray, at: float, bandwidth: float, model: Model, std_error: float
-) -> tuple[float, float]:
-    """The size of the statistic given a bend, and given another break. NaN if there is none."""
-    near = slice(*window(x, at, bandwidth, model.weighting))
-    weights = np.zeros(len(x))
-    weights[near] = window_fit(x[near], y[near], at, bandwidth, model)[2]
-    noise, bent, broken = std_error**2 / float(weights @ weights), np.nan, np.nan
-    # A window with no value to spare has a discrete x, whose standard error allows for bends.
-    spare = np.count_nonzero(np.diff(x[near])) > 2 * model.degree + 2
-    if spare and _bends(x, y, at, _BEND_SEEN * bandwidth, model.degree, noise):
-        corrected = _without_bias(x, weights, at, _BIAS_MEASURED * bandwidth, model)
-        bent = np.sign(weights @ y) * (corrected @ y) / np.sqrt(noise * (corrected @ corrected))
-    wide = slice(*window(x, at, _BREAK_SEEN * bandwidth, _EVEN))
-    needed, gain = with_a_rival((x[wide] - at) / bandwidth, y[wide].copy(), model)
-    if needed > _PLAIN * noise:
-        broken = np.sqrt(max(gain, 0) / noise)
-    return np.maximum(bent, 0), broken
-
-
-def _bends(
-    x: np.ndarray, y: np.ndarray, at: float, reach: float, degree: int, noise: float
-) -> bool:
-    """Whether two more powers on each side fit plainly better."""
-    wide = slice(*window(x, at, reach, _EVEN))
-    stiff, supple = (
-        np.sum(window_fit(x[wide], y[wide], at, reach, Model(_EVEN, each, 0))[1] ** 2)
-        for each in (degree, degree + 2)
-    )
-    return bool(stiff - supple > _PLAIN * max(noise, supple / len(x[wide])))
-
-
-def _without_bias(
-    x: np.ndarray, weights: np.ndarray, at: float, reach: float, model: Model
-) -> np.ndarray:
-    """The weights less those of their bias, as a fit of one degree more within `reach` measures it.
-
-    This is the correction of Calonico, Cattaneo and Titiunik (2014). NaN if x has too few values.
-    """
-    wide, higher = slice(*window(x, at, reach, _EVEN)), model.degree + 1
-    basis, _, unbiased, _ = window_fit(
-        x[wide], x[wide], at, reach, Model(_EVEN, higher, model.derivative)
-    )
-    corrected = weights.copy()
-    corrected[wide] += unbiased - (basis @ weights[wide]) @ basis
-    return corrected if basis.any(axis=1).all() else corrected * np.nan
+"""A likelihood ratio that chance gives a break at the best of all places in 1% or 2% of samples."""
+_FEWEST_MORE, _MOST_MORE = 2, 8
+"""Powers that a bend adds to the polynomial."""
+_HOPELESS = 1.0
+"""A statistic that passes at no level, so that its correlation is not worth the time."""
+_USUAL_CRITICAL = 3.0
+"""The likelihood is read this far out, between a unit's critical value and a panel's."""
 
 
 @kernel
-def with_a_rival(u: np.ndarray, y: np.ndarray, model: Model) -> tuple[float, float]:
-    """The squares that the best rival adds to the break, and that the break adds to the best rival.
+def fit_with_rivals(
+    offsets: np.ndarray,
+    xs: np.ndarray,
+    ys: np.ndarray,
+    places: np.ndarray,
+    bandwidths: np.ndarray,
+    noise: np.ndarray,
+    model: Model,
+    fits: np.ndarray,
+) -> None:
+    """Fill `fits`, which start as zeros, for the units that have a place and show a rival.
 
-    All share one polynomial. A jump's rival is a kink at any place, and a kink's is a jump.
+    `noise` is the variance of one observation, as the break's standard error implies it.
     """
-    own = model.degree + 1
-    basis = np.empty((own + 1, len(u)))
-    for i in range(len(u)):
-        for power in range(own):
-            basis[power, i] = u[i] ** power
-        basis[own, i] = (u[i] >= 0) * u[i] ** model.derivative
-    coefficients, factor = least_squares(basis, y)
-    size = coefficients[own] * factor[own, own]
-    # The rival at u[i] is 0 up to there. Its products with the basis and y grow as i falls.
-    sums, products = np.zeros(own + 2), np.zeros(own + 2)
-    total = squares = needed = alone = 0.0
-    for i in range(len(u) - 2, -1, -1):
-        step, count = u[i + 1] - u[i], len(u) - 1 - i
-        for j in range(own + 2):
-            sums[j] += basis[j, i + 1] if j <= own else y[i + 1]
-            products[j] = sums[j] if model.derivative else products[j] + step * sums[j]
-        squares = count if model.derivative else squares + step * (2 * total + step * count)
-        total += step * count
-        left = squares - dot(products[:own], products[:own])
-        if step > 0 and left > COLLINEAR * squares:
-            alone = max(alone, (products[-1] + size * products[own]) ** 2 / left)
-            if left - products[own] ** 2 > COLLINEAR * squares:
-                needed = max(needed, products[-1] ** 2 / (left - products[own] ** 2))
-    return needed, size**2 + needed - alone
+    degree, derivative = model.degree, model.derivative
+    for unit in range(len(places)):
+        fit, at, bandwidth = fits[unit], places[unit], bandwidths[unit]
+        if np.isnan(at):
+            continue
+        x, y = xs[offsets[unit] : offsets[unit + 1]], ys[offsets[unit] : offsets[unit + 1]]
+        (start, stop), deviation = window(x, at, _FITTED * bandwidth, _EVEN), np.sqrt(noise[unit])
+        points = grouped(x[start:stop], y[start:stop], at, bandwidth, deviation, derivative)
+        least, most = degree + _FEWEST_MORE, min(degree + _MOST_MORE, points.filled // 2 - 1)
+        # A window with no value to spare has a discrete x, whose standard error allows for bends.
+        first, last = window(points.u, 0.0, 1.0, model.weighting)
+        spare = last - first - (len(points.u) - points.filled) > 2 * degree + 3 and least <= most
+        fit.bent = spare and _bends(x, y, at, _BEND_SEEN * bandwidth, degree, noise[unit])
+        if not fit.bent:
+            least = most = degree
+        curves = all_curves(points, least, most, derivative)
+        for place in range(len(curves)):
+            for more in range(curves.shape[1]):
+                curves[place, more, SQUARES] += _PARAMETER * (more + 2 * (place < len(curves) - 1))
+        fit.broken = _least(curves[-1:]) - _least(curves) > _PLAIN - 2 * _PARAMETER
+        if fit.bent or fit.broken:
+            _test(curves, points, least, model, fit)
+            _size(curves, deviation / bandwidth**derivative, fit)
+
+
+@kernel
+def _with_break(curves: np.ndarray, place: int, more: int) -> float:
+    return float(curves[place, more, SQUARES] - curves[place, more, GAIN])
+
+
+@kernel
+def _least(curves: np.ndarray) -> float:
+    least = np.inf
+    for place in range(len(curves)):
+        for more in range(curves.shape[1]):
+            least = min(least, _with_break(curves, place, more))
+    return least
+
+
+@kernel
+def _bends(
+    x: np.ndarray, y: np.ndarray, at: float, reach: float, degree: int, noise: float
+) -> bool:
+    """Whether two more powers on each side are worth their four parameters."""
+    (start, stop), split = window(x, at, reach, _EVEN), count_below(x, at, 0.0)
+    gram, gain, left = np.empty((degree + 3, degree + 3)), 0.0, dot(y[start:stop], y[start:stop])
+    for first, last in ((start, split), (split, stop)):
+        sums = power_sums(x[first:last], y[first:last], at, reach, _EVEN)
+        for i in range(len(gram)):
+            for j in range(i + 1):
+                gram[i, j] = sums[i + j]
+        cholesky(gram)
+        products = sums[2 * MOST_TERMS - 1 :]
+        left -= solve_lower(gram, products)
+        gain += products[degree + 1] ** 2 + products[degree + 2] ** 2
+    return gain > 4 * _PARAMETER * max(noise, left / (stop - start))
+
+
+@kernel
+def _test(curves: np.ndarray, points: Points, least: int, model: Model, fit: np.recarray) -> None:
+    """Compare the best curve with the break and the best without."""
+    without = best = (np.inf, 0, 0)
+    for place in range(len(curves)):
+        for more in range(curves.shape[1]):
+            if curves[place, more, SQUARES] < without[0]:
+                without = (curves[place, more, SQUARES], place, more)
+            if _with_break(curves, place, more) < best[0]:
+                best = (_with_break(curves, place, more), place, more)
+    fit.jump = curves[best[1], best[2], SIZE]
+    fit.statistic, fit.correlation = np.sqrt(without[0] - best[0]), 1.0
+    if fit.statistic > _HOPELESS:
+        # The statistic weights the outcomes by the gap between the two curves.
+        gap = residuals(points, least + without[2], model.derivative, without[1], np.bool_(False))
+        other = residuals(points, least + best[2], model.derivative, best[1], np.bool_(True))
+        for i in range(len(gap)):
+            gap[i] -= other[i]
+        fit.correlation = abs(_first_statistic(points, gap, model)) / np.sqrt(dot(gap, gap))
+
+
+@kernel
+def _size(curves: np.ndarray, scale: float, fit: np.recarray) -> None:
+    """Span the sizes that any of the curves allows, and put them in the outcome's units."""
+    limit, low, high = _least(curves) + _USUAL_CRITICAL**2, fit.jump, fit.jump
+    for place in range(len(curves)):
+        for more in range(curves.shape[1]):
+            room = limit - _with_break(curves, place, more)
+            size, precision = curves[place, more, SIZE], curves[place, more, PRECISION]
+            if room > 0 and precision > 0:
+                margin = np.sqrt(room / precision)
+                low, high = min(low, size - margin), max(high, size + margin)
+    fit.error_below = scale * (fit.jump - low) / _USUAL_CRITICAL
+    fit.error_above = scale * (high - fit.jump) / _USUAL_CRITICAL
+    fit.jump *= scale
+
+
+@kernel
+def _first_statistic(points: Points, y: np.ndarray, model: Model) -> float:
+    """That of the first test, had the points these outcomes and noise of variance 1."""
+    start, stop = window(points.u, 0.0, 1.0, model.weighting)
+    u, root, means = np.empty(stop - start), np.empty(stop - start), np.empty(stop - start)
+    count = 0
+    for i in range(start, stop):
+        if points.root[i]:
+            u[count], root[count], means[count] = points.u[i], points.root[i], y[i] / points.root[i]
+            count += 1
+    weights, variance = window_fit(u[:count], means[:count], 0.0, 1.0, model)[2], 0.0
+    for i in range(count):
+        variance += (weights[i] / root[i]) ** 2
+    return dot(weights, means) / float(np.sqrt(variance))

@@ -33,8 +33,8 @@ class Ordered:
     """Regressors by rows: what independent, standard errors in the coefficients would add to y."""
     date: np.ndarray
     """Each row's place in its unit before the sort."""
-    repeats: np.ndarray
-    """For each unit, its observations less its distinct values of x."""
+    largest_tie: np.ndarray
+    """For each unit, the most observations that share a value of x."""
     discrete: np.ndarray
     persistent: np.ndarray
     """For each unit, whether x repeats its values often, and whether it lingers."""
@@ -47,7 +47,7 @@ class Ordered:
 
 def put_in_order(offsets: np.ndarray, values: np.ndarray, cluster: np.ndarray | None) -> Ordered:
     """From the outcome, the running variable and any regressors, which are overwritten."""
-    level, constant, date, (repeats, small_steps) = _sort_units(offsets, values)
+    level, constant, date, (repeats, largest_tie, small_steps) = _sort_units(offsets, values)
     lengths = np.diff(offsets)
     if cluster is not None:
         cluster = cluster[date + np.repeat(offsets[:-1], lengths)].astype(np.int64)
@@ -55,7 +55,7 @@ def put_in_order(offsets: np.ndarray, values: np.ndarray, cluster: np.ndarray | 
     coefficients, means = np.full(shape, np.nan), np.zeros(shape)
     ordered = Ordered(
         *(offsets, values[1], values[0], level, constant, coefficients, means, values[2:], date),
-        repeats=repeats,
+        largest_tie=largest_tie,
         discrete=(repeats >= MASS_POINTS * lengths) & (lengths > 0),
         persistent=small_steps > _PERSISTENT * lengths,
         cluster=cluster,
@@ -71,7 +71,7 @@ def put_in_order(offsets: np.ndarray, values: np.ndarray, cluster: np.ndarray | 
 def _sort_units(
     offsets: np.ndarray, values: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    date, habits = np.empty(values.shape[1], np.int32), np.zeros((2, len(offsets) - 1))
+    date, habits = np.empty(values.shape[1], np.int32), np.zeros((3, len(offsets) - 1))
     level, constant = np.zeros(len(offsets) - 1), np.zeros(len(offsets) - 1, np.bool_)
     for unit in range(len(level)):
         start, stop = offsets[unit], offsets[unit + 1]
@@ -86,10 +86,12 @@ def _sort_units(
         for i in range(len(x)):
             dates[i], rank[order[i]] = order[i], i
         repeats = small_steps = 0
+        tie = largest_tie = 1
         for i in range(len(x) - 1):
-            repeats += x[i + 1] == x[i]
+            tie = tie + 1 if x[i + 1] == x[i] else 1
+            repeats, largest_tie = repeats + (tie > 1), max(largest_tie, tie)
             small_steps += abs(rank[i + 1] - rank[i]) <= max(_NEAR_IN_RANK * len(x), 1)
-        habits[0, unit], habits[1, unit] = repeats, small_steps
+        habits[0, unit], habits[1, unit], habits[2, unit] = repeats, largest_tie, small_steps
         y, changes = values[0][start:stop], 0
         middle = _median_of_three(y) if len(y) else 0.0
         for i in range(len(y)):

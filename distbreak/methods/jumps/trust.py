@@ -29,10 +29,12 @@ CAUTIONS = (
     "mass beside the threshold",
     "a bend may explain it",
     "another break nearby may explain it",
+    "size biased by a bend or another break nearby",
 )
-MASS, _FEW, _NOISELESS, ECHO, _FEW_CLUSTERS, _FEW_VALUES, _STRAY_HEAP, *RIVALS = range(
-    1, len(CAUTIONS)
-)
+MASS, _FEW, _NOISELESS, ECHO, _FEW_CLUSTERS, _FEW_VALUES, _STRAY_HEAP = range(1, 8)
+BEND, OTHER_BREAK, BIASED = range(8, len(CAUTIONS))
+HARMLESS = (0, _NOISELESS, BIASED)
+"""These leave a finding significant. A step without noise, as of a sharp rule, is still a jump."""
 _MASS_SHARE, _FEWEST_IN_A_MASS = 0.1, 5
 _HEAP = 3
 """A mass holds so many times the observations of the values beside it, unlike a discrete value."""
@@ -77,7 +79,8 @@ def cautions(
     below, above = fit["split"] - fit["start"], fit["stop"] - fit["split"]
     mass = fit["on_threshold"] >= np.maximum(_MASS_SHARE * above, _FEWEST_IN_A_MASS)
     few_clusters, few_values, stray = np.zeros((3, len(ok)), dtype=bool)
-    lumpy = (data.repeats >= _FEWEST_IN_A_MASS - 1) | settings.clustered
+    heap = np.maximum(_MASS_SHARE * np.minimum(below, above), _FEWEST_IN_A_MASS)
+    lumpy = (data.largest_tie >= heap) | data.discrete | settings.clustered
     for unit in np.flatnonzero(ok & lumpy & settings.robust).tolist():
         start, split, stop = (fit[end][unit] for end in ("start", "split", "stop"))
         x, y = data.x[data.rows(unit)], data.y[data.rows(unit)]

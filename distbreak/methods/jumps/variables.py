@@ -23,6 +23,7 @@ VARIABLES = {
     "p_value": _each("for no jump in this unit, allowing for the search among its candidates"),
     "adjusted_p_value": _each("`p_value` adjusted for the number of units, as `control` says"),
     "rival_p_value": _each("`p_value` given a bend or another break nearby; NaN if none is seen"),
+    "rival_jump": _each("`jump` given those rivals; the interval also covers what they allow"),
     **verdict(),
     "bandwidth": _each("the reach of the fit on each side of the threshold"),
     "n_obs": _each("complete observations"),

@@ -15,9 +15,10 @@ def run(name, tmp_path, **arguments):
 def test_news_impact_finds_nxpi_and_doubts_amcr(shared_data, tmp_path):
     prices = shared_data / "stocks" / "sp500_ohlcv_2010_2024.parquet"
     result = run("news_impact.toml", tmp_path, input=prices)["news_impact"]
-    assert db.breaks(result)[["Symbol", "location", "caution"]].to_numpy().tolist() == [
-        ["AMCR", 0, "mass on the threshold"],
-        ["NXPI", -0.005, ""],
+    found = db.breaks(result)[["Symbol", "location", "significant", "caution"]]
+    assert found.to_numpy().tolist() == [
+        ["AMCR", 0, False, "mass on the threshold"],
+        ["NXPI", -0.005, True, "size biased by a bend or another break nearby"],
     ]
     nxpi = result.sel(Symbol="NXPI")
     found = [nxpi[name].item() for name in ("bandwidth", "jump", "std_error")]

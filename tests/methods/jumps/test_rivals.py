@@ -1,5 +1,7 @@
 """Findings that a bend, or a break of the other kind nearby, may explain."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,49 +10,78 @@ from hypothesis import strategies as st
 
 import distbreak as db
 from benchmarks.validation import _jumps_designs as designs
-from distbreak.methods.jumps.rivals import despite_rivals, with_a_rival
-from distbreak.methods.jumps.scan import Model
-from distbreak.numerics.weights import WEIGHTINGS
+from distbreak.methods.jumps.confirmation import confirmed, retested
+from distbreak.methods.jumps.explanations import GAIN, SIZE, SQUARES, all_curves, grouped
+from distbreak.methods.jumps.inference import existence
+from distbreak.numerics.multiplicity import sidak_level
 from tests.contract import check_result
-from tests.methods.jumps import plain
 from tests.methods.jumps.plain import jumps, panel
 
 BEND, BREAK = "a bend may explain it", "another break nearby may explain it"
-EVEN = WEIGHTINGS["uniform"]
+BIASED = "size biased by a bend or another break nearby"
 
 
-@pytest.mark.parametrize(("degree", "derivative"), [(1, 0), (1, 1), (2, 0), (2, 1)])
-def test_the_best_rival_is_that_of_least_squares_at_every_place(degree, derivative):
+@pytest.mark.parametrize("derivative", [0, 1])
+def test_each_curve_is_that_of_least_squares(derivative):
     rng = np.random.default_rng(0)
     u = np.sort(rng.uniform(-2, 2, 80).round(1))
     y = np.abs(u - 0.3) + (u >= 0) + rng.normal(size=80)
+    points = grouped(u, y, 0.0, 1.0, 1.0, derivative)
+    curves, own = all_curves(points, 1, 5, derivative), (u >= 0) * u**derivative
+    within = y @ y - points.y @ points.y
+    for place, degree in np.ndindex(len(points.u), 5):
+        at = points.u[place] + 1e-12
+        without = np.column_stack(
+            [np.vander(u, degree + 2), (u > at) * (u - at) ** (1 - derivative)]
+        )
+        designs = without, np.column_stack([without, own])
+        fits = [np.linalg.lstsq(design, y, rcond=1e-9)[0] for design in designs]
+        squares = [np.sum((y - x @ fit) ** 2) for x, fit in zip(designs, fits, strict=True)]
+        curve = curves[place, degree]
+        assert curve[SQUARES] + within == pytest.approx(squares[0])
+        assert curve[GAIN] == pytest.approx(squares[0] - squares[1], abs=1e-6)
+        assert curve[SIZE] == pytest.approx(fits[1][-1], abs=1e-6)
 
-    def squares(*columns):
-        design = np.column_stack([np.vander(u, degree + 1), *columns])
-        return np.sum((y - design @ np.linalg.lstsq(design, y)[0]) ** 2)
 
-    own = (u >= 0) * u**derivative
-    rivals = [(u > at) * (u - at) ** (1 - derivative) for at in np.unique(u)]
-    both = min(squares(own, rival) for rival in rivals)
-    expected = squares(own) - both, min(map(squares, rivals)) - both
-    assert with_a_rival(u, y.copy(), Model(EVEN, degree, derivative)) == pytest.approx(expected)
+@pytest.mark.parametrize("bias", [1.0, 2.5, 6.0])
+def test_the_second_test_holds_its_level_whatever_the_bias_of_the_first(bias):
+    panels, units, correlation = 600, 30, 0.7
+    rng, alarms = np.random.default_rng(1), 0
+    same = dict.fromkeys(("std_error", "n_tests", "roughness", "threshold", "tested_at"), 1)
+    same |= {"degrees_of_freedom": np.inf, "caution": 0, "rival_correlation": correlation}
+    same |= {"rival_broken": True, "rival_error_below": 1, "rival_error_above": 1}
+    for second, other in rng.standard_normal((panels, 2, units)):
+        first = bias + correlation * second + np.sqrt(1 - correlation**2) * other
+        found = {name: np.full(units, value) for name, value in same.items()}
+        found |= {"jump": first, "statistic": first}
+        found |= {"rival_jump": second, "rival_statistic": np.abs(second)}
+        found |= existence(found, 1, 0.2, "family-wise")
+        level, retests = sidak_level(0.2, units), retested(found).sum()
+        alarms += confirmed(found, 1, 0.2, units, level, retests)["significant"].any()
+    assert 0.03 < alarms / panels <= 0.2
 
 
-def test_the_statistic_given_a_bend_is_the_jump_less_its_bias():
-    x = np.sort(np.random.default_rng(1).uniform(-1, 1, 300))
+@pytest.mark.parametrize("design", [designs.steep_curve, designs.kink_beside])
+def test_the_interval_allows_for_the_rivals(design):
+    result = design(np.random.default_rng(6), 200).run(0.5, alpha=0.99996)  # 95% for each unit
+    covers = (result["jump_lower"] <= 0.5) & (result["jump_upper"] >= 0.5)
+    assert 0.92 <= covers.mean() < 1
 
-    def corrected(y):
-        jump, *_, weights = plain.local_fit(x, y, 0, 0.3)
-        for side in (x < 0, x >= 0):
-            wide = side & (np.abs(x) <= 0.45)
-            jump -= np.polyfit(x[wide], y[wide], 2)[0] * (weights @ (side * x**2))
-        return jump
 
-    y = np.tanh(5 * x) + (x >= 0)
-    widening = np.linalg.norm([corrected(one) for one in np.eye(300)])
-    widening /= np.linalg.norm(plain.local_fit(x, y, 0, 0.3)[3])
-    bent, _ = despite_rivals(x, y, 0.0, 0.3, Model(EVEN, 1, 0), 0.01)
-    assert bent == pytest.approx(corrected(y) / (0.01 * widening))
+def test_a_jump_whose_size_is_biased_stays_significant_and_says_so():
+    result = designs.kink_beside(np.random.default_rng(7), 40).run(2.0)
+    assert result["significant"].all() and (result["jump_lower"] >= 0).all()
+    assert (result["caution"] == BIASED).sum() >= 20
+    assert abs(result["rival_jump"].mean() - 2) < 0.05 < abs(result["jump"].mean() - 2) / 3
+    check_result(result)
+
+
+def test_a_kink_between_two_values_of_a_discrete_x_is_no_jump():
+    rng = np.random.default_rng(8)
+    x = rng.integers(0, 40, (20, 4000)).astype(float)
+    data = panel(x, 2 * np.maximum(x - 19.5, 0) + rng.standard_normal(x.shape))
+    assert jumps(data, thresholds=20.0, confirm=False)["significant"].sum() >= 15
+    assert not jumps(data, thresholds=20.0)["significant"].any()
 
 
 @pytest.mark.parametrize(
@@ -58,6 +89,7 @@ def test_the_statistic_given_a_bend_is_the_jump_less_its_bias():
     [
         (designs.steep_curve_among_kinks, BEND),
         (designs.kink_beside, BREAK),
+        (partial(designs.kink_beside, curvature=3.0), BREAK),
         (designs.step_among_kinks, BREAK),
     ],
 )

@@ -1,0 +1,75 @@
+"""What a unit's second fit, given the rivals around it, does to its verdict and its interval."""
+
+import numpy as np
+
+from distbreak.methods.jumps.inference import critical_values, unit_p_values
+from distbreak.methods.jumps.trust import BEND, BIASED, HARMLESS, OTHER_BREAK
+from distbreak.numerics.multiplicity import sidak_level
+
+_CLEAR_BIAS = 2.0
+"""In standard errors: the first fit's own interval at 95% misses the second estimate."""
+
+
+def retested(found: dict[str, np.ndarray]) -> np.ndarray:
+    """The units that pass the first test, and show a rival."""
+    return np.asarray(found["significant"] & ~np.isnan(found["rival_statistic"]))
+
+
+def confirmed(
+    found: dict[str, np.ndarray], sign: int, alpha: float, units: int, level: float, retests: int
+) -> dict[str, np.ndarray]:
+    """The verdicts and intervals, given that the panel's first test let p-values pass to `level`.
+
+    A finding stands if its second p-value passes that level too. But few of the `units` may take
+    the second test, and to allow for those `retests` is enough if the p-value is conditional on
+    passing the first. The two ways share `alpha`, though a single unit has no use for the latter.
+    """
+    p, jump = found["p_value"], found["jump"]
+    statistic = found["rival_statistic"] * (jump * found["rival_jump"] > 0)
+    again, spared = _p_values(found, statistic, sign), (1 - 1 / max(units, 1)) / 2
+    with np.errstate(invalid="ignore"):
+        given_first = again / _p_values(found, _least_to_pass(found, statistic, level, sign), sign)
+    stands = (again <= (1 - spared) * level) | (given_first <= sidak_level(spared * alpha, retests))
+    explained = np.where(
+        found["significant"], retested(found) & ~stands, (p <= alpha) & (again > alpha)
+    )
+    biased = np.abs(found["rival_jump"] - jump) > _CLEAR_BIAS * found["std_error"]
+    caution = np.select(
+        [found["caution"] > 0, explained, biased],
+        [found["caution"], np.where(found["rival_broken"], OTHER_BREAK, BEND), BIASED],
+        0,
+    )
+    significant = found["significant"] & np.isin(caution, HARMLESS)
+    lower = found["rival_jump"] - found["critical_value"] * found["rival_error_below"]
+    upper = found["rival_jump"] + found["critical_value"] * found["rival_error_above"]
+    # The test has ruled out the other sign.
+    lower = np.where(significant & (jump > 0), np.maximum(lower, 0), lower)
+    upper = np.where(significant & (jump < 0), np.minimum(upper, 0), upper)
+    return {
+        "rival_p_value": np.maximum(again, p),
+        "caution": caution,
+        "significant": significant,
+        "jump_lower": np.fmin(found["jump_lower"], lower),
+        "jump_upper": np.fmax(found["jump_upper"], upper),
+    }
+
+
+def _p_values(found: dict[str, np.ndarray], size: np.ndarray, sign: int) -> np.ndarray:
+    return unit_p_values(found | {"statistic": size * (sign or 1)}, sign)
+
+
+def _least_to_pass(
+    found: dict[str, np.ndarray], statistic: np.ndarray, level: float, sign: int
+) -> np.ndarray:
+    """The second statistic at which the first would just have passed, all else in the data held.
+
+    What is held is independent of the second statistic and carries the first one's bias. So given
+    that the unit passed, the second statistic follows its own law cut off here, whatever the bias.
+    """
+    chosen, least = retested(found), np.full(len(statistic), np.nan)
+    if chosen.any():
+        search = (found[name][chosen] for name in ("degrees_of_freedom", "n_tests", "roughness"))
+        margin = np.abs(found["statistic"][chosen]) - critical_values(level, *search, sign)
+        slope = np.nan_to_num(found["rival_correlation"][chosen], nan=1).clip(1e-9, 1)
+        least[chosen] = np.maximum(statistic[chosen] - margin / slope, 0)
+    return least
