@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 
 @forwards_to(calls.run_method, "jumps")
 def jumps(
-    data: Data, *, outcome: str | None = None, dim: str | None = None,
-    unit: str | Sequence[str] | None = None, time: str | None | Sequence[str] = None, seed: int = 0,
-    running: str,
+    data: Data, *, store: PathLike | None = None, outcome: str | None = None,
+    dim: str | None = None, unit: str | Sequence[str] | None = None,
+    time: str | None | Sequence[str] = None, seed: int = 0, running: str,
     thresholds: float | Sequence[float] | np.ndarray | str | Mapping[Any, Any] | pd.Series | xr.DataArray | pd.DataFrame = 0.0,
     quantiles: float | Sequence[float] | np.ndarray | None = None, derivative: Literal[0, 1] = 0,
     alternative: Literal["two-sided", "greater", "less"] = "two-sided",
@@ -41,6 +41,9 @@ def jumps(
     data : xarray.Dataset, xarray.DataArray, pandas.DataFrame, pandas.Series or numpy.ndarray
         What `open_table` or `open_raster` gives, or data in memory. An array is one series, or
         units by dates.
+    store : path, optional
+        A folder or URL that all workers can reach. They write the result there, in place of an
+        earlier one, and it is returned without being read. The values are the same.
     outcome : str | None, default None
         The variable to explain. For a raster it defaults to "light".
     dim : str | None, default None
@@ -127,8 +130,9 @@ def jumps(
 
 @forwards_to(calls.run_method, "contours")
 def contours(
-    data: Data, *, outcome: str | None = None, dim: str | None = None,
-    unit: str | Sequence[str] | None = None, time: str | None | Sequence[str] = None, seed: int = 0,
+    data: Data, *, store: PathLike | None = None, outcome: str | None = None,
+    dim: str | None = None, unit: str | Sequence[str] | None = None,
+    time: str | None | Sequence[str] = None, seed: int = 0,
     centers: Literal["auto"] | PathLike | pd.DataFrame | Sequence[Any] | Mapping[str, Any] = "auto",
     angles: int = 500, max_radius_km: Literal["auto"] | float = "auto",
     bandwidth_km: Literal["auto"] | float = "auto",
@@ -148,6 +152,9 @@ def contours(
     data : xarray.Dataset, xarray.DataArray, pandas.DataFrame, pandas.Series or numpy.ndarray
         What `open_table` or `open_raster` gives, or data in memory. An array is one series, or
         units by dates.
+    store : path, optional
+        A folder or URL that all workers can reach. They write the result there, in place of an
+        earlier one, and it is returned without being read. The values are the same.
     outcome : str | None, default None
         The variable to explain. For a raster it defaults to "light".
     dim : str | None, default None
@@ -209,9 +216,10 @@ def contours(
 
 @forwards_to(calls.run_method, "threshold_curve")
 def threshold_curve(
-    data: Data, *, outcome: str | None = None, dim: str | None = None,
-    unit: str | Sequence[str] | None = None, time: str | None | Sequence[str] = None, seed: int = 0,
-    running: str, moderator: str | None = None, regressors: str | Sequence[str] = [],
+    data: Data, *, store: PathLike | None = None, outcome: str | None = None,
+    dim: str | None = None, unit: str | Sequence[str] | None = None,
+    time: str | None | Sequence[str] = None, seed: int = 0, running: str,
+    moderator: str | None = None, regressors: str | Sequence[str] = [],
     controls: str | Sequence[str] = [], at: float | Sequence[float] | np.ndarray | None = None,
     bandwidth: float | Literal["auto"] = "auto", band_bandwidth: float | Literal["auto"] = "auto",
     kernel: Literal["gaussian", "epanechnikov", "triangular", "uniform"] = "gaussian",
@@ -232,6 +240,9 @@ def threshold_curve(
     data : xarray.Dataset, xarray.DataArray, pandas.DataFrame, pandas.Series or numpy.ndarray
         What `open_table` or `open_raster` gives, or data in memory. An array is one series, or
         units by dates.
+    store : path, optional
+        A folder or URL that all workers can reach. They write the result there, in place of an
+        earlier one, and it is returned without being read. The values are the same.
     outcome : str | None, default None
         The variable to explain. For a raster it defaults to "light".
     dim : str | None, default None
@@ -309,12 +320,12 @@ def threshold_curve(
 
 @forwards_to(calls.run_method, "shifts")
 def shifts(
-    data: Data, *, outcome: str | None = None, dim: str | None = None,
-    unit: str | Sequence[str] | None = None, time: str | None | Sequence[str] = None, seed: int = 0,
-    regressors: str | Sequence[str] = [], lags: int | Sequence[int] | np.ndarray = 0,
-    trend: bool = False, seasons: int | None = None, harmonics: int = 0,
-    inference: Literal["robust", "paper"] = "robust", gauge: float | None = None,
-    expected_false: float | None = None,
+    data: Data, *, store: PathLike | None = None, outcome: str | None = None,
+    dim: str | None = None, unit: str | Sequence[str] | None = None,
+    time: str | None | Sequence[str] = None, seed: int = 0, regressors: str | Sequence[str] = [],
+    lags: int | Sequence[int] | np.ndarray = 0, trend: bool = False, seasons: int | None = None,
+    harmonics: int = 0, inference: Literal["robust", "paper"] = "robust",
+    gauge: float | None = None, expected_false: float | None = None,
     algorithm: Literal["search", "split-half", "stylized"] = "search", impulses: bool | None = None,
     split: float = 0.5, forecast_correction: bool = True,
 ) -> xr.Dataset:
@@ -330,6 +341,9 @@ def shifts(
     data : xarray.Dataset, xarray.DataArray, pandas.DataFrame, pandas.Series or numpy.ndarray
         What `open_table` or `open_raster` gives, or data in memory. An array is one series, or
         units by dates.
+    store : path, optional
+        A folder or URL that all workers can reach. They write the result there, in place of an
+        earlier one, and it is returned without being read. The values are the same.
     outcome : str | None, default None
         The variable to explain. For a raster it defaults to "light".
     dim : str | None, default None
@@ -390,12 +404,13 @@ def shifts(
 
 @forwards_to(calls.run_method, "breakpoints")
 def breakpoints(
-    data: Data, *, outcome: str | None = None, dim: str | None = None,
-    unit: str | Sequence[str] | None = None, time: str | None | Sequence[str] = None, seed: int = 0,
-    regressors: str | Sequence[str] = [], lags: int | Sequence[int] | np.ndarray = 0,
-    trend: bool = False, seasons: int | None = None, harmonics: int = 0,
-    inference: Literal["robust", "paper"] = "robust", trim: float = 0.15, max_breaks: int = 5,
-    selection: Literal["bic", "sequential"] = "bic", hac: bool = False, alpha: float = 0.05,
+    data: Data, *, store: PathLike | None = None, outcome: str | None = None,
+    dim: str | None = None, unit: str | Sequence[str] | None = None,
+    time: str | None | Sequence[str] = None, seed: int = 0, regressors: str | Sequence[str] = [],
+    lags: int | Sequence[int] | np.ndarray = 0, trend: bool = False, seasons: int | None = None,
+    harmonics: int = 0, inference: Literal["robust", "paper"] = "robust", trim: float = 0.15,
+    max_breaks: int = 5, selection: Literal["bic", "sequential"] = "bic", hac: bool = False,
+    alpha: float = 0.05,
 ) -> xr.Dataset:
     """Test whether each unit's regression changed, and find how often and when.
 
@@ -409,6 +424,9 @@ def breakpoints(
     data : xarray.Dataset, xarray.DataArray, pandas.DataFrame, pandas.Series or numpy.ndarray
         What `open_table` or `open_raster` gives, or data in memory. An array is one series, or
         units by dates.
+    store : path, optional
+        A folder or URL that all workers can reach. They write the result there, in place of an
+        earlier one, and it is returned without being read. The values are the same.
     outcome : str | None, default None
         The variable to explain. For a raster it defaults to "light".
     dim : str | None, default None
@@ -471,9 +489,9 @@ def breakpoints(
 
 @forwards_to(calls.run_method, "discontinuities")
 def discontinuities(
-    data: Data, *, outcome: str | None = None, dim: str | None = None,
-    unit: str | Sequence[str] | None = None, time: str | None | Sequence[str] = None, seed: int = 0,
-    running: str,
+    data: Data, *, store: PathLike | None = None, outcome: str | None = None,
+    dim: str | None = None, unit: str | Sequence[str] | None = None,
+    time: str | None | Sequence[str] = None, seed: int = 0, running: str,
     kinds: Literal["point", "jump", "kink", "derivative2", "derivative3"] | Sequence[Literal["point", "jump", "kink", "derivative2", "derivative3"]] = ["jump"],
     fdr: float = 0.05, degree: Literal["auto"] | int = "auto",
     basis: Literal["auto", "polynomial", "spline"] = "auto", knots: Literal["auto"] | int = "auto",
@@ -498,6 +516,9 @@ def discontinuities(
     data : xarray.Dataset, xarray.DataArray, pandas.DataFrame, pandas.Series or numpy.ndarray
         What `open_table` or `open_raster` gives, or data in memory. An array is one series, or
         units by dates.
+    store : path, optional
+        A folder or URL that all workers can reach. They write the result there, in place of an
+        earlier one, and it is returned without being read. The values are the same.
     outcome : str | None, default None
         The variable to explain. For a raster it defaults to "light".
     dim : str | None, default None
@@ -581,10 +602,10 @@ def discontinuities(
 
 @forwards_to(calls.run_method, "quantile_threshold")
 def quantile_threshold(
-    data: Data, *, outcome: str | None = None, dim: str | None = None,
-    unit: str | Sequence[str] | None = None, time: str | None | Sequence[str] = None, seed: int = 0,
-    running: str, regressors: str | Sequence[str] = [],
-    quantiles: float | Sequence[float] | np.ndarray = [0.5],
+    data: Data, *, store: PathLike | None = None, outcome: str | None = None,
+    dim: str | None = None, unit: str | Sequence[str] | None = None,
+    time: str | None | Sequence[str] = None, seed: int = 0, running: str,
+    regressors: str | Sequence[str] = [], quantiles: float | Sequence[float] | np.ndarray = [0.5],
     grid: Sequence[float] | np.ndarray | Mapping[str, float] | None = None, trim: float = 0.15,
     max_grid_points: int = 1000, changing: str | Sequence[str] | None = None,
     unpenalized: str | Sequence[str] = [], unpenalized_changes: str | Sequence[str] = [],
@@ -606,6 +627,9 @@ def quantile_threshold(
     data : xarray.Dataset, xarray.DataArray, pandas.DataFrame, pandas.Series or numpy.ndarray
         What `open_table` or `open_raster` gives, or data in memory. An array is one series, or
         units by dates.
+    store : path, optional
+        A folder or URL that all workers can reach. They write the result there, in place of an
+        earlier one, and it is returned without being read. The values are the same.
     outcome : str | None, default None
         The variable to explain. For a raster it defaults to "light".
     dim : str | None, default None
@@ -690,9 +714,10 @@ def quantile_threshold(
 @forwards_to(calls.map_units)
 def map_units(
     data: Data, function: Callable[..., Mapping[str, float]], *, variables: str | Sequence[str],
-    checkpoints: PathLike | None = None, outcome: str | None = None, dim: str | None = None,
-    unit: str | Sequence[str] | None = None, time: str | None | Sequence[str] = None, seed: int = 0,
-    alpha: float = 0.05, seconds_per_unit: float = 0.001,
+    checkpoints: PathLike | None = None, store: PathLike | None = None, outcome: str | None = None,
+    dim: str | None = None, unit: str | Sequence[str] | None = None,
+    time: str | None | Sequence[str] = None, seed: int = 0, alpha: float = 0.05,
+    seconds_per_unit: float = 0.001,
 ) -> xr.Dataset:
     """Map your own function over the units of a panel, on the current Dask client if there is one.
 
@@ -715,6 +740,9 @@ def map_units(
     checkpoints : path, optional
         A folder that workers can reach. Finished blocks are kept there, and a second call redoes
         only those whose data, function or options changed.
+    store : path, optional
+        A folder or URL that all workers can reach. They write the result there, in place of an
+        earlier one, and it is returned without being read. The values are the same.
     outcome : str | None, default None
         The variable to explain. For a raster it defaults to "light".
     dim : str | None, default None

@@ -16,18 +16,23 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def run_method(name: str, /, data: Data, **options: Any) -> xr.Dataset:
+def run_method(
+    name: str, /, data: Data, *, store: PathLike | None = None, **options: Any
+) -> xr.Dataset:
     """
     Parameters
     ----------
     data : xarray.Dataset, xarray.DataArray, pandas.DataFrame, pandas.Series or numpy.ndarray
         What `open_table` or `open_raster` gives, or data in memory. An array is one series, or
         units by dates.
+    store : path, optional
+        A folder or URL that all workers can reach. They write the result there, in place of an
+        earlier one, and it is returned without being read. The values are the same.
     """
     parsed = methods.module(name, "options").Options.parse(options, name)
     from distbreak.methods._plan import execute, make_plan
 
-    return execute(name, parsed, make_plan(name, data, parsed))
+    return execute(name, parsed, make_plan(name, data, parsed), store)
 
 
 def map_units(
@@ -36,6 +41,7 @@ def map_units(
     *,
     variables: str | Sequence[str],
     checkpoints: PathLike | None = None,
+    store: PathLike | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """Map your own function over the units of a panel, on the current Dask client if there is one.
@@ -59,6 +65,9 @@ def map_units(
     checkpoints : path, optional
         A folder that workers can reach. Finished blocks are kept there, and a second call redoes
         only those whose data, function or options changed.
+    store : path, optional
+        A folder or URL that all workers can reach. They write the result there, in place of an
+        earlier one, and it is returned without being read. The values are the same.
 
     Returns
     -------
@@ -83,7 +92,7 @@ def map_units(
     parsed = Options.parse({**options, "function": function, "variables": variables}, "map_units")
     plan = make_plan("custom", data, parsed)
     with kept_in(None if checkpoints is None else Path(checkpoints)):
-        return execute("custom", parsed, plan)
+        return execute("custom", parsed, plan, store)
 
 
 def zonal(data: xr.Dataset | xr.DataArray, **options: Any) -> xr.Dataset:

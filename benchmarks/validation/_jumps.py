@@ -4,11 +4,13 @@ import numpy as np
 
 from distbreak.methods.jumps.candidates import Settings, candidates_of
 from distbreak.methods.jumps.estimate import strongest
-from distbreak.methods.jumps.inference import homogeneity, unit_p_values
+from distbreak.methods.jumps.homogeneity import homogeneity
+from distbreak.methods.jumps.inference import unit_p_values
 from distbreak.methods.jumps.scan import Model
 from distbreak.numerics.multiplicity import sidak
 from distbreak.numerics.weights import WEIGHTINGS
 from distbreak.panel.block import Block
+from distbreak.results.estimates import Held
 from distbreak.simulate.panels import DESIGNS, common_series, draw_null
 
 _NEEDED = ("threshold", "jump", "std_error", "statistic", "degrees_of_freedom", "n_tests")
@@ -52,7 +54,9 @@ def sup_p_value(found):
 
 
 def homogeneity_p_value(found, robust=False, centre="mean"):
-    return homogeneity(found, centre, robust, 0.05, "family-wise")["homogeneity_p_value"]
+    return homogeneity(Held.of(found), centre, robust, 0.05, "family-wise")[1][
+        "homogeneity_p_value"
+    ]
 
 
 def rate(events):

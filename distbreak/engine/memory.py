@@ -13,12 +13,11 @@ _RESULT_BYTES_PER_UNIT = 800
 """About what a unit's result takes in the client while it is joined, labelled and tabulated."""
 
 
-def check_result_fits(units: int) -> None:
+def check_result_fits(units: int, cure: str) -> None:
     if (needed := units * _RESULT_BYTES_PER_UNIT) > _memory_here():
         raise DistbreakError(
             f"The results of {units:,} units need about {format_bytes(needed)}, and this machine "
-            f"has {format_bytes(_memory_here())}. Run the scan in parts, with `bounds` for a "
-            "raster or `where` for a table."
+            f"has {format_bytes(_memory_here())}. {cure}"
         )
 
 

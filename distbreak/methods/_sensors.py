@@ -1,11 +1,21 @@
 """A break in time at a change of sensor may be the sensor's, whichever method found it."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from distbreak.io.rasters.sensors import SENSOR, change_caution
-from distbreak.results.assembly import BREAK
+from distbreak.panel.pieces import owners
+from distbreak.results.assembly import BREAK, Variable
 from distbreak.results.contract import joined
+from distbreak.results.drafts import Draft
+
+_VARIABLES = {
+    "break_significant": Variable((BREAK,), "whether this break is a finding"),
+    "break_caution": Variable((BREAK,), "what speaks against this break"),
+}
 
 
 def sensors_in(data: xr.Dataset) -> xr.DataArray | None:
@@ -15,41 +25,37 @@ def sensors_in(data: xr.Dataset) -> xr.DataArray | None:
     return labels if labels is not None and is_text and len(set(labels.values)) > 1 else None
 
 
-def with_sensor_cautions(result: xr.Dataset, sensors: xr.DataArray | None) -> xr.Dataset:
+def with_sensor_cautions(draft: Draft, sensors: xr.DataArray | None) -> Draft:
     """Such a break gets a caution, and is not significant."""
-    if (
-        sensors is None
-        or "break_location" not in result
-        or result.attrs.get("dim") != sensors.dims[0]
-    ):
-        return result
-    dates, labels = sensors[sensors.dims[0]].values, sensors.values
-    at = result["break_location"].values
-    first, last = (
-        result.get(f"break_location_{end}", result["break_location"]).values
-        for end in ("lower", "upper")
-    )
+    dim = draft.panel.dim
+    if sensors is None or "break_location" not in draft.variables or sensors.dims != (dim,):
+        return draft
+    found = draft.found.then(_cautioned, dates=sensors[dim].values, labels=sensors.values)
+    return replace(draft, found=found, variables={**draft.variables, **_VARIABLES})
+
+
+def _cautioned(found: dict[str, Any], dates: np.ndarray, labels: np.ndarray) -> dict[str, Any]:
+    at = np.asarray(found["break_location"])
+    first, last = (np.asarray(found.get(f"break_location_{end}", at)) for end in ("lower", "upper"))
     texts = np.full(len(at), "", dtype=object)
     for new in np.flatnonzero(labels[1:] != labels[:-1]) + 1:
         # The nearest change has the last word.
         near = (at == dates[new]) | ((first <= dates[new]) & (dates[new] <= last) & (texts == ""))
         texts[near] = change_caution(labels[new - 1], labels[new])
-    sound = (texts == "") & np.asarray(result.get("break_significant", True))
-    if "break_caution" in result:
-        texts[:] = [joined(*two) for two in zip(texts, result["break_caution"].values, strict=True)]
-    counts = result["n_breaks"].values
-    owners = np.repeat(np.arange(counts.size), counts.ravel())
-    keeps = np.bincount(owners[sound], minlength=counts.size).reshape(counts.shape) > 0
+    sound = (texts == "") & found.get("break_significant", True)
+    if "break_caution" in found:
+        texts[:] = [joined(*two) for two in zip(texts, found["break_caution"], strict=True)]
+    units = owners(found["n_breaks"])
+    keeps = np.bincount(units[sound], minlength=len(found["n_breaks"])) > 0
     changed = {
-        "significant": result["significant"].copy(data=result["significant"].values & keeps),
-        "break_significant": (BREAK, sound, {"description": "whether this break is a finding"}),
-        "break_caution": (BREAK, texts, {"description": "what speaks against this break"}),
+        "significant": found["significant"] & keeps,
+        "break_significant": sound,
+        "break_caution": texts,
     }
-    if "largest_size" in result:  # maps show these, and must show a finding
+    if "largest_size" in found:  # maps show these, and must show a finding
         rows = np.flatnonzero(sound)
-        rows = rows[np.argsort(np.abs(result["break_size"].values[rows]), kind="stable")]
+        rows = rows[np.argsort(np.abs(found["break_size"][rows]), kind="stable")]
         for name in ("location", "size"):
-            values = result[f"largest_{name}"].values.copy()
-            values.flat[owners[rows]] = result[f"break_{name}"].values[rows]
-            changed[f"largest_{name}"] = result[f"largest_{name}"].copy(data=values)
-    return result.assign(changed)
+            changed[f"largest_{name}"] = largest = found[f"largest_{name}"].copy()
+            np.asarray(largest)[units[rows]] = np.asarray(found[f"break_{name}"])[rows]
+    return changed

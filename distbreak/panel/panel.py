@@ -2,10 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,6 @@ from distbreak.dates.labels import dated_axis, spelled_dates
 from distbreak.engine import cutting
 from distbreak.engine.checkpoints import Piece
 from distbreak.engine.mapping import Task, map_reduce
-from distbreak.engine.memory import check_result_fits
 from distbreak.engine.windows import Region
 from distbreak.errors import DistbreakError, listing, suggest
 from distbreak.io import layout
@@ -24,7 +24,8 @@ from distbreak.io.names import find_name
 from distbreak.io.ragged import row_lengths
 from distbreak.numerics.sorting import evenly
 from distbreak.panel.block import Block, complete_rows, unit_seeds
-from distbreak.panel.units import Units
+from distbreak.panel.pieces import BLANK, in_order, numbered
+from distbreak.panel.units import Units, numbers_in
 
 _WORKING_COPIES = 4
 """A block as read, its complete rows, and scratch space for `estimate`."""
@@ -105,7 +106,6 @@ class Panel:
                     f"outcome {names[0]!r} lacks. Select one place along it first."
                 )
         self.units = Units.of(data, [d for d in outcome_dims if d != self.dim])
-        check_result_fits(len(self.units))
         self._labels = data[self.dim].variable.to_base_variable()
         if not self._labels.size:
             raise DistbreakError(f"The data have no observations: {self.dim!r} is empty.")
@@ -177,11 +177,8 @@ class Panel:
         places = self.units.places(np.array(number))
         return {dim: slice(int(place), int(place) + 1) for dim, place in places.items()}
 
-    def numbers_in(self, region: Region) -> np.ndarray:
-        numbers = np.zeros(1, dtype=np.int64)
-        for dim, size in zip(self.units.dims, self.units.shape, strict=True):
-            numbers = (numbers[:, None] * size + np.arange(*region[dim].indices(size))).ravel()
-        return numbers
+    def cuts(self, region: Region) -> tuple[slice, ...]:
+        return tuple(region[dim] for dim in self.units.dims)
 
     def map_regions(
         self,
@@ -191,29 +188,13 @@ class Panel:
         arguments: Sequence[Mapping[str, Any]] | None = None,
         shared: Mapping[str, Any] | None = None,
         per_unit: Mapping[str, np.ndarray] | None = None,
-        stage: str = "estimating",
-        checkpoint: bool = True,
+        **engine: Any,
     ) -> Piece:
         """Call `function(block, **arguments[i], **shared)` on each region, and concatenate.
 
         A region may repeat with other arguments, which splits one large unit among workers.
+        Further arguments are those of `map_reduce`; `deliver` is also given the region's `cuts`.
         """
-        hashes = self.units.label_hashes()
-        starts = None if self._lengths is None else np.concatenate([[0], np.cumsum(self._lengths)])
-        tasks = []
-        for region, own in zip(regions, arguments or [{}] * len(regions), strict=True):
-            given: dict[str, Any] = {"hashes": [hashes[d][region[d]] for d in hashes], "own": own}
-            if per_unit:
-                numbers = self.numbers_in(region)
-                given["per_unit"] = {name: values[numbers] for name, values in per_unit.items()}
-            if starts is not None:
-                (cut,) = region.values()
-                given["lengths"] = np.diff(starts[cut.start : cut.stop + 1])
-                region = {
-                    **region,
-                    layout.ROW: slice(int(starts[cut.start]), int(starts[cut.stop])),
-                }
-            tasks.append(Task(region, given))
         shape = _Shape(
             self.names,
             {name: tuple(map(str, variable.dims)) for name, variable in self._variables.items()},
@@ -224,11 +205,32 @@ class Panel:
         return map_reduce(
             _apply,
             self._variables,
-            tasks,
+            self._tasks(regions, arguments or repeat({}), per_unit),
+            count=len(regions),
             shared={"function": function, "shape": shape, "shared": shared or {}},
-            stage=stage,
-            checkpoint=checkpoint,
+            **engine,
         )
+
+    def _tasks(
+        self,
+        regions: Iterable[Region],
+        arguments: Iterable[Mapping[str, Any]],
+        per_unit: Mapping[str, np.ndarray] | None,
+    ) -> Iterator[Task]:
+        labels = [self.units.coords[dim].values for dim in self.units.dims]
+        starts = None if self._lengths is None else np.concatenate([[0], np.cumsum(self._lengths)])
+        for region, own in zip(regions, arguments, strict=False):
+            cuts = self.cuts(region)
+            hashes = [pd.util.hash_array(each[cut]) for each, cut in zip(labels, cuts, strict=True)]
+            given: dict[str, Any] = {"hashes": hashes, "own": own}
+            if per_unit:
+                numbers = numbers_in(self.units.shape, cuts)
+                given["per_unit"] = {name: values[numbers] for name, values in per_unit.items()}
+            if starts is not None:
+                ends = starts[cuts[0].start : cuts[0].stop + 1]
+                given["lengths"] = np.diff(ends)
+                region = {**region, layout.ROW: slice(int(ends[0]), int(ends[-1]))}
+            yield Task(region, given, {"cuts": cuts})
 
     def _unit_chunks(self) -> dict[str, Sequence[int]]:
         chunked = self._variables[self.names[0]].chunksizes
@@ -256,36 +258,45 @@ class Blocks:
     def __len__(self) -> int:
         return len(self.regions)
 
-    def map(
+    def map(self, function: Callable[..., Piece], **how: Any) -> Piece:
+        """Call `function(block, **shared)` on each block. Returns one piece of all units, in order.
+
+        The other arguments are `shared`, `per_unit` and `stage`.
+        """
+        return in_order(self.deliver(function, numbered, **how))
+
+    def deliver(
         self,
         function: Callable[..., Piece],
-        *,
+        receiver: Callable[[Piece, np.ndarray], Piece],
         shared: Mapping[str, Any] | None = None,
-        per_unit: Mapping[str, np.ndarray] | None = None,
-        stage: str = "estimating",
+        **how: Any,
     ) -> Piece:
-        """Call `function(block, **shared)` on each block. Returns its arrays by unit number.
-
-        Each array has the block's units on its first axis, but for lists of varying length:
-        `break_*` arrays hold `n_breaks[u]` rows for unit `u`, one unit after another, and so for
-        any other prefix that has its count (`step_*` with `n_steps`).
-        """
-        piece = self.panel.map_regions(
-            function, self.regions, shared=shared, per_unit=per_unit, stage=stage
+        """The workers hand each piece, with its units' numbers, to `receiver`. It may be blank."""
+        return self.panel.map_regions(
+            _sparing,
+            self.regions,
+            shared={"function": function, "shared": shared or {}},
+            deliver=partial(_received, receiver=receiver, shape=self.panel.units.shape),
+            **how,
         )
-        if len(self.panel.units.dims) < 2:
-            return piece
-        numbers = np.concatenate([self.panel.numbers_in(region) for region in self.regions])
-        orders: dict[str | None, np.ndarray] = {None: np.argsort(numbers)}
-        for count in {count_of(name, piece) for name in piece} - {None}:
-            orders[count] = np.argsort(np.repeat(numbers, piece[str(count)]), kind="stable")
-        return {name: values[orders[count_of(name, piece)]] for name, values in piece.items()}
 
 
-def count_of(name: str, fields: Mapping[str, Any]) -> str | None:
-    """The field that counts each unit's rows of `name`, if that is a list of varying length."""
-    count = f"n_{name.partition('_')[0]}s"
-    return count if "_" in name and count in fields else None
+def _sparing(block: Block, function: Callable[..., Piece], shared: Mapping[str, Any]) -> Piece:
+    """Units without observations are all alike, unless they have settings of their own."""
+    if len(block.position) or block.per_unit:
+        return function(block, **shared)
+    one = replace(block, offsets=block.offsets[:2], seeds=block.seeds[:1])
+    return function(one, **shared) | {BLANK: np.ones(1, dtype=bool)}
+
+
+def _received(
+    piece: Piece,
+    receiver: Callable[[Piece, np.ndarray], Piece],
+    shape: tuple[int, ...],
+    cuts: tuple[slice, ...],
+) -> Piece:
+    return receiver(piece, numbers_in(shape, cuts))
 
 
 @dataclass(frozen=True)

@@ -34,9 +34,11 @@ class Units:
             if not data.sizes[dim]:
                 raise DistbreakError(f"The data have no units: dimension {dim!r} is empty.")
             labels = coords.setdefault(dim, xr.Variable(dim, np.arange(data.sizes[dim])))
-            if (repeated := pd.Index(labels.values).duplicated()).any():
+            index = pd.Index(labels.values)
+            if not (index.is_monotonic_increasing and index.is_unique) and index.has_duplicates:
+                repeated = labels.values[index.duplicated()]
                 raise DistbreakError(
-                    f"Dimension {dim!r} repeats the label {listing(labels.values[repeated], 3)}. "
+                    f"Dimension {dim!r} repeats the label {listing(repeated, 3)}. "
                     "Give each unit a label of its own."
                 )
         return cls(tuple(dims), xr.Dataset(coords=coords))
@@ -62,8 +64,9 @@ class Units:
         found = np.unravel_index(numbers, self.shape) if self.dims else ()
         return dict(zip(self.dims, found, strict=True))
 
-    def label_hashes(self) -> dict[str, np.ndarray]:
-        return {dim: pd.util.hash_array(self.coords[dim].values) for dim in self.dims}
+    def none(self) -> "Units":
+        """The same kind of labels, for no unit."""
+        return Units(self.dims, self.coords.isel(dict.fromkeys(self.dims, slice(0))))
 
     def align(self, values: Any, option: str) -> np.ndarray:
         """Values by unit number, from a dict, Series, DataFrame or DataArray keyed by label.
@@ -105,6 +108,14 @@ class Units:
                 "Give one for every unit."
             )
         return positions
+
+
+def numbers_in(shape: Sequence[int], cuts: Sequence[slice]) -> np.ndarray:
+    """The numbers of the units in a box of a grid."""
+    numbers = np.zeros(1, dtype=np.int64)
+    for size, cut in zip(shape, cuts, strict=True):
+        numbers = (numbers[:, None] * size + np.arange(*cut.indices(size))).ravel()
+    return numbers
 
 
 def _storable(variable: xr.Variable) -> xr.Variable:

@@ -1,15 +1,21 @@
 """What a result says, as tables and in sentences."""
 
 import json
+from collections import Counter
+from collections.abc import Iterator
 from types import ModuleType
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from distbreak import methods
+from distbreak.engine.memory import check_result_fits
 from distbreak.errors import DistbreakError
 from distbreak.methods._upgrade import upgraded
+from distbreak.results.assembly import BREAK
 from distbreak.results.contract import conformed, reasons, significant_rows
+from distbreak.results.parts import is_lazy, list_parts, loaded_if_small, stripes
 from distbreak.results.queries import label_columns, spoken, status_counts, unit_table
 from distbreak.wording import counted
 
@@ -25,7 +31,7 @@ def current(result: xr.Dataset) -> xr.Dataset:
             "This is no distbreak result. Pass what a method such as distbreak.jumps returned, or "
             "what distbreak.open_result loaded."
         )
-    return upgraded(result)
+    return upgraded(loaded_if_small(result))
 
 
 def part_for(result: xr.Dataset, part: str) -> ModuleType:
@@ -61,7 +67,21 @@ def breaks(result: xr.Dataset) -> pd.DataFrame:
     0     0       0.0
     """
     result = current(result)
-    return conformed(part_for(result, "findings").breaks(result), result)
+    return _in_order(list(break_tables(result)), result).reset_index(drop=True)
+
+
+def break_tables(result: xr.Dataset) -> Iterator[pd.DataFrame]:
+    """The table of breaks in parts that fit in memory, in the order of the units."""
+    start = 0
+    for part in list_parts(result, BREAK) if BREAK in result.dims else stripes(result):
+        table = conformed(part_for(result, "findings").breaks(part), part)
+        yield table.set_axis(pd.RangeIndex(start, start := start + len(table)))
+
+
+def _in_order(tables: list[pd.DataFrame], result: xr.Dataset) -> pd.DataFrame:
+    table = pd.concat([table for table in tables if len(table)] or tables[:1])
+    column = getattr(part_for(result, "findings"), "ORDER", None)
+    return table.sort_values(column, kind="stable") if column else table
 
 
 def units(result: xr.Dataset) -> pd.DataFrame:
@@ -89,6 +109,8 @@ def units(result: xr.Dataset) -> pd.DataFrame:
     [True, False, False]
     """
     result = current(result)
+    if is_lazy(result):
+        check_result_fits(result["status"].size, "Pass some of them, as `result.sel` gives them.")
     return getattr(part_for(result, "findings"), "units", unit_table)(result)
 
 
@@ -121,27 +143,48 @@ def summary(result: xr.Dataset) -> str:
 
 def sentences(result: xr.Dataset) -> list[str]:
     """The method's account of its significant breaks, then what all methods say alike."""
-    result, table = current(result), breaks(result)
+    result = current(result)
     skipped = {status: n for status, n in status_counts(result).items() if status != "ok"}
     why = _tally([f"{status} ({count:,})" for status, count in skipped.items()])
     if sum(skipped.values()) == result["status"].size:  # "no break" would be no finding
         return [f"Nothing could be estimated: {why}."]
-    found = list(part_for(result, "findings").sentences(result, significant_rows(table)))
-    if others := int((~table["significant"]).sum()):
+    table, counts, examples = _digest(result)
+    found = list(part_for(result, "findings").sentences(result, table))
+    if others := sum(n for (significant, _), n in counts.items() if not significant):
         found.append(f"Not significant, but listed with the breaks: {counted(others, 'estimate')}.")
-    doubted = table[table["caution"] != ""]
-    for significant, rows in reversed(list(doubted.groupby("significant"))):
-        which = counted(len(rows), "significant estimate" if significant else "other estimate")
-        found.append(f"Caution for {which}: {_tally(_doubts(rows, label_columns(result)))}.")
+    for significant, rows in reversed(list(examples.groupby("significant"))):
+        texts = {text: n for (own, text), n in counts.items() if text and own == significant}
+        noun = "significant estimate" if significant else "other estimate"
+        told = _doubts(texts, rows, label_columns(result))
+        found.append(f"Caution for {counted(sum(texts.values()), noun)}: {_tally(told)}.")
     if skipped:
         found.append(f"Not estimated: {counted(sum(skipped.values()), 'unit')}: {why}.")
     return found
 
 
-def _doubts(rows: pd.DataFrame, labels: list[str]) -> list[str]:
+def _digest(result: xr.Dataset) -> tuple[pd.DataFrame, Counter[Any], pd.DataFrame]:
+    """The significant breaks, the count of each verdict and caution, and some rows with each.
+
+    A method that may find millions has `condensed`, which keeps what its sentences need of the
+    significant breaks. Their column `rows` says how many each stands for.
+    """
+    condensed = getattr(part_for(result, "findings"), "condensed", lambda table: table)
+    kinds, labels = ["significant", "caution"], label_columns(result)
+    kept: list[pd.DataFrame] = []
+    examples: list[pd.DataFrame] = []
+    counts: Counter[Any] = Counter()
+    for table in break_tables(result):
+        kept = [condensed(_in_order([*kept, significant_rows(table).assign(rows=1)], result))]
+        counts.update(table.groupby(kinds).size().to_dict())
+        doubted = _in_order([*examples, table[table["caution"] != ""]], result)
+        examples = [doubted.drop_duplicates([*kinds, *labels]).groupby(kinds).head(_MOST_NAMED + 1)]
+    return kept[0], counts, examples[0]
+
+
+def _doubts(texts: dict[str, int], rows: pd.DataFrame, labels: list[str]) -> list[str]:
     """Each reason for caution with its units or, where they are many, with its count."""
     told = []
-    for reason, count in reasons(rows["caution"]).items():
+    for reason, count in reasons(texts).items():
         units = rows.loc[rows["caution"].str.contains(str(reason), regex=False), labels]
         few = units.drop_duplicates().head(_MOST_NAMED + 1).to_dict("records")
         where = f"{count:,}" if len(few) > _MOST_NAMED else "; ".join(map(spoken, few))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from distbreak.results.queries import featured_units, unit_name
+from distbreak.results.queries import estimated_units, featured_units, unit_name
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -17,7 +17,7 @@ _PATIENCE_SECONDS = 30
 
 def subjects(result: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
     """What to draw, with captions: all units, then the strongest."""
-    several = result["featured"].size > 1 and "ok" in result["status"].values
+    several = result["featured"].size > 1 and estimated_units(result)
     strongest = [(unit_name(one) or "The fit", one) for one in featured_units(result)]
     return [("All units", result), *strongest] if several else strongest
 

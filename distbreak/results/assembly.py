@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from distbreak.panel.panel import Panel
 from distbreak.panel.units import Units
+from distbreak.results.tallies import MOST_FEATURED
 
 UNIT = "<unit>"
 """Stands for the data's own unit dimensions, however many. It comes first in `Variable.dims`."""
@@ -19,9 +19,6 @@ BREAK_COLUMNS = (
     *("significant", "caution"),
 )
 """What `breaks` holds for every method, after the unit's labels."""
-
-MOST_FEATURED = 6
-_MOST_FEATURED_ROWS = 10_000
 
 
 @dataclass(frozen=True)
@@ -65,7 +62,7 @@ def assemble(
     A list of varying length lies on a dimension named for its prefix: `break_*` on "break", counted
     by `n_breaks`. Its rows are given their units' labels as `break_unit_<dim>`.
     """
-    units = units.avoiding({*_names_needed(variables, fields), *(coords or {})})
+    units = units.avoiding({*names_needed(variables, fields), *(coords or {})})
     arrays: dict[str, xr.Variable] = {}
     for name in sorted(fields, key=list(variables).index):
         declared, field = variables[name], fields[name]
@@ -92,7 +89,7 @@ def assemble(
     return result.assign_attrs(attrs, unit_dims=json.dumps(units.dims), notes=json.dumps(notes))
 
 
-def _names_needed(variables: Mapping[str, Variable], fields: Mapping[str, Any]) -> set[str]:
+def names_needed(variables: Mapping[str, Variable], fields: Mapping[str, Any]) -> set[str]:
     """What a result and its tables need for themselves, and a unit's label cannot be called."""
     dims = {dim for name in fields for dim in variables[name].dims}
     columns = {name.removeprefix(f"{BREAK}_") for name in fields}
@@ -112,29 +109,3 @@ def featured_ranks(strength: np.ndarray) -> np.ndarray:
 def in_rank_order(ranks: np.ndarray) -> np.ndarray:
     """The numbers of the featured units, the strongest first."""
     return np.flatnonzero(ranks)[np.argsort(ranks[ranks > 0])]
-
-
-def with_observations(
-    result: xr.Dataset, panel: Panel, strength: np.ndarray, most_variables: int | None = None
-) -> xr.Dataset:
-    """Keep the observations of the strongest units in the result, so that it can be drawn alone."""
-    ranks = featured_ranks(strength)
-    numbers = in_rank_order(ranks)
-    result = result.assign(
-        featured=(
-            json.loads(result.attrs["unit_dims"]),
-            ranks.reshape(panel.units.shape),
-            {"description": FEATURED.meaning},
-        )
-    ).assign_attrs(dim=panel.dim, outcome=panel.names[0], inputs=json.dumps(panel.names))
-    if not len(numbers):
-        return result
-    block = panel.read(numbers.tolist(), _MOST_FEATURED_ROWS)
-    labels = dates_at(panel.axis, block.position)
-    row = ("featured_row",)
-    return result.assign(
-        featured_rank=(row, np.repeat(ranks[numbers], np.diff(block.offsets))),
-        featured_position=(row, block.position),
-        featured_label=(row, labels.values, labels.attrs),
-        featured_values=(("featured_input", *row), block.values[:most_variables]),
-    )

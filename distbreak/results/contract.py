@@ -40,12 +40,9 @@ def joined(*texts: str) -> str:
     return _JOINT.join(filter(None, texts))
 
 
-def reasons(texts: pd.Series) -> pd.Series:
-    """How often each reason occurs in a column of cautions, the commonest first."""
-    counts = texts[texts != ""].value_counts()
-    each = pd.DataFrame(
-        {"reason": [text.split(_JOINT) for text in counts.index], "n": counts.array}
-    )
+def reasons(counts: Mapping[str, int]) -> pd.Series:
+    """How often each reason occurs in cautions with these counts, the commonest first."""
+    each = pd.DataFrame({"reason": [text.split(_JOINT) for text in counts], "n": counts.values()})
     return each.explode("reason").groupby("reason")["n"].sum().sort_values(kind="stable")[::-1]
 
 

@@ -12,10 +12,13 @@ import pandas as pd
 import xarray as xr
 
 from distbreak.dates.printing import with_periods
+from distbreak.engine.checkpoints import Piece
 from distbreak.errors import DistbreakError, listing, suggest
 from distbreak.io.layout import key_columns
 from distbreak.panel.panel import Panel
-from distbreak.results.assembly import dates_at, in_rank_order
+from distbreak.results.assembly import dates_at
+from distbreak.results.parts import list_parts, tally_units
+from distbreak.results.tallies import MOST_FEATURED, Strongest, Tallies
 
 
 def options_of(result: xr.Dataset) -> dict[str, Any]:
@@ -27,11 +30,27 @@ def unit_dims(result: xr.Dataset) -> list[str]:
 
 
 def status_counts(result: xr.Dataset) -> dict[str, int]:
-    return dict(Counter(result["status"].values.ravel().tolist()).most_common())
+    """The commonest first."""
+    counts = tally_units(result, _statuses, "status")["counts"]
+    return dict(sorted(counts.items(), key=lambda item: (-item[1], item[0])))
+
+
+def _statuses(piece: Piece) -> Tallies:
+    return {"counts": Counter(piece["status"].tolist())}
 
 
 def estimated_units(result: xr.Dataset) -> int:
-    return int(np.count_nonzero(result["status"].values == "ok"))
+    return status_counts(result).get("ok", 0)
+
+
+def least_units(result: xr.Dataset, name: str, among: str, most: int) -> list[xr.Dataset]:
+    """Of the units that the variable `among` flags, the few with the least values of `name`."""
+    found = tally_units(result, _least, name, among, name_of=name, among=among, most=most)
+    return numbered_units(result, found["numbers"])
+
+
+def _least(piece: Piece, name_of: str, among: str, most: int) -> Tallies:
+    return {"numbers": Strongest(piece, np.where(piece[among], -piece[name_of], np.nan), most)}
 
 
 def label_columns(result: xr.Dataset) -> list[str]:
@@ -65,11 +84,11 @@ def list_table(result: xr.Dataset, listed: str = "break", *of_unit: str) -> pd.D
     places, owned = _owners(result, listed)
 
     def of_owner(name: str) -> Any:
-        array = result[name]
-        at = [places[str(dim)][owned] for dim in array.dims]
-        return with_periods(array)[
-            np.ravel_multi_index(at, array.shape) if at else [0] * owned.sum()
-        ]
+        array = result[name].variable.to_base_variable()
+        at = {dim: xr.Variable(listed, places[str(dim)][owned]) for dim in array.dims}
+        if at and not owned.any():  # Dask cannot pick no points
+            return with_periods(array.isel(dict.fromkeys(at, slice(0))))
+        return with_periods(array.isel(at).set_dims({listed: int(owned.sum())}))
 
     table = {name: of_owner(name) for name in label_columns(result)}
     for variable, array in result.data_vars.items():
@@ -84,9 +103,7 @@ def list_table(result: xr.Dataset, listed: str = "break", *of_unit: str) -> pd.D
 def _owners(result: xr.Dataset, listed: str) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Each row's place among the units, and whether its unit is still in a result cut by `sel`."""
     places = {
-        dim: pd.Index(np.ravel(result[dim].values).tolist()).get_indexer(
-            pd.Index(result[f"{listed}_unit_{dim}"].values.tolist())
-        )
+        dim: _index(result[dim]).get_indexer(_index(result[f"{listed}_unit_{dim}"]))
         for dim in unit_dims(result)
     }
     owned = np.ones(result.sizes[listed], dtype=bool)
@@ -95,15 +112,26 @@ def _owners(result: xr.Dataset, listed: str) -> tuple[dict[str, np.ndarray], np.
     return places, owned
 
 
+def _index(labels: xr.DataArray) -> pd.Index:
+    values = np.ravel(labels.values)
+    return pd.Index(values.astype(object) if values.dtype.kind == "T" else values)
+
+
 def unit_at(result: xr.Dataset, places: Mapping[str, int]) -> xr.Dataset:
     """The result of one unit: no unit dimensions, and its own rows alone in each list."""
-    return own_rows(result.isel(places))
+    return own_rows(result.isel(places)).compute()
 
 
 def own_rows(result: xr.Dataset) -> xr.Dataset:
     """A result that was cut by `sel`, without the rows that other units left in its lists."""
     lists = [str(dim) for dim in result.dims if f"n_{dim}s" in result]
-    return result.isel({listed: _owners(result, listed)[1] for listed in lists})
+    for listed in lists:
+        kept, start = [], 0
+        for part in list_parts(result, listed):
+            kept.append(start + np.flatnonzero(_owners(part, listed)[1]))
+            start += part.sizes[listed]
+        result = result.isel({listed: np.concatenate(kept)})
+    return result
 
 
 def numbered_units(result: xr.Dataset, numbers: np.ndarray) -> list[xr.Dataset]:
@@ -115,8 +143,7 @@ def numbered_units(result: xr.Dataset, numbers: np.ndarray) -> list[xr.Dataset]:
 
 def featured_units(result: xr.Dataset) -> list[xr.Dataset]:
     """The units that the result can draw by itself, the strongest first."""
-    ranks = result["featured"].values.ravel()
-    return numbered_units(result, in_rank_order(ranks))
+    return least_units(result, "featured", "featured", MOST_FEATURED)
 
 
 def find_unit(result: xr.Dataset, unit: Any) -> xr.Dataset:

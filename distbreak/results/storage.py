@@ -1,23 +1,77 @@
-"""Results in Zarr."""
+"""Results in Zarr.
+
+A result is a plain xarray group. In a run directory it stands alone. Written with `store=`, it is
+the one part of a versioned store, so that it replaces an earlier result in one step.
+"""
 
 import json
 import os
-from typing import Any
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from distbreak.errors import DistbreakError, RunError
 from distbreak.io import paths
+from distbreak.io.paths import PathLike
 from distbreak.io.stores.folder_names import folder_names
+
+if TYPE_CHECKING:
+    from zarr.abc.store import Store
 
 RESULT_FORMAT = 2
 _CHUNK_ELEMENTS = 2**20
+_TIME_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
-def write_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    names = folder_names({*result.variables, *result.dims}, set(result.coords) - set(result.dims))
-    stored = result.rename(names).copy().assign_attrs(stored_names=json.dumps(names))
+@contextmanager
+def publishing(path: PathLike) -> Iterator[tuple[str, str]]:
+    """Gives the folder for a result that appears at `path` if all goes well, and a spare one."""
+    from distbreak.io.stores.store import updating  # slow to import, and most results need none
+
+    with updating(path, "result") as update:
+        update.new_part()
+        update.new_part()  # named like a part, for the next writer to clear if this one is killed
+        spare = update.parts.pop()
+        yield f"{update.path}/{update.parts[0]}", f"{update.path}/{spare}"
+
+
+def write_result(result: xr.Dataset, path: PathLike) -> None:
+    begin_result(result, path, result, {})
+
+
+def begin_result(
+    at_hand: xr.Dataset, path: PathLike, outline: xr.Dataset, unwritten: Mapping[str, np.ndarray]
+) -> "Arrays":
+    """Write the variables `at_hand`. Returns the means to write the others of the `outline`.
+
+    `unwritten` flags, for some of those, the tiles that will hold the fill value and have no chunk.
+    """
+    from distbreak.io.stores.store import CODEC
+
+    names = folder_names(
+        {*outline.variables, *outline.dims}, set(outline.coords) - set(outline.dims)
+    )
+    stored = at_hand.rename(
+        {name: new for name, new in names.items() if _has(at_hand, name)}
+    ).copy()
+    tiles = next(iter(unwritten.values()), np.zeros(0, dtype=bool))
+    layout = {
+        "dates": {
+            str(n): str(v.dtype) for n, v in outline.variables.items() if v.dtype.kind == "M"
+        },
+        "tiled": [names.get(name, name) for name in unwritten],
+        "tiles": tiles.shape,
+        "unwritten": np.packbits(tiles).tobytes().hex(),
+    }
+    stored.attrs.update(stored_names=json.dumps(names), stored_layout=json.dumps(layout))
     for variable in stored.variables.values():
+        variable.encoding["compressors"] = (CODEC,)
         if variable.dtype.kind in "OUT":  # an empty array of objects would be stored as floats
             variable.encoding["dtype"] = "T"
         if variable.size:
@@ -25,16 +79,81 @@ def write_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
             variable.encoding["chunks"] = (
                 (min(rows, len(variable)), *variable.shape[1:]) if rows else ()
             )
-    stored.to_zarr(_group(path, read_only=False), mode="w-", consolidated=False, zarr_format=3)
+    group = _group(path, read_only=False)
+    stored.to_zarr(group, mode="w-", consolidated=False, zarr_format=3, write_empty_chunks=True)
+    return Arrays(paths.absolute(path), names)
 
 
-def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Load a step's `result.zarr` from a run directory, with its labels, dates and CRS.
+def _has(result: xr.Dataset, name: str) -> bool:
+    return name in result.variables or name in result.dims
+
+
+@dataclass(frozen=True)
+class Arrays:
+    """Variables of a result that workers write, in the form in which xarray reads them."""
+
+    folder: str
+    names: dict[str, str]
+
+    def create(
+        self,
+        name: str,
+        like: xr.Variable,
+        shape: tuple[int, ...],
+        chunk: tuple[int, ...],
+        fill: Any = None,
+    ) -> None:
+        """`shape` and `chunk` are those of the leading dimensions. The others are not cut."""
+        import zarr
+
+        from distbreak.io.stores.store import CODEC
+
+        attrs, rest = dict(like.attrs), like.shape[len(shape) :]
+        if like.dtype.kind in "Mm":
+            unit = _TIME_UNITS[np.datetime_data(like.dtype)[0]]
+            dated = {"units": f"{unit} since 1970-01-01", "calendar": "proleptic_gregorian"}
+            attrs |= dated if like.dtype.kind == "M" else {"units": unit, "dtype": str(like.dtype)}
+        if crs := like.encoding.get("grid_mapping"):
+            attrs["grid_mapping"] = self.names.get(crs, crs)
+        zarr.create_array(
+            _group(self.folder, read_only=False),
+            name=self.names.get(name, name),
+            shape=shape + rest,
+            chunks=chunk + tuple(max(size, 1) for size in rest),
+            dtype=_plain(like.values).dtype,
+            fill_value=None if fill is None else _plain(np.array([fill], like.dtype))[0],
+            compressors=CODEC,
+            dimension_names=[self.names.get(str(dim), str(dim)) for dim in like.dims],
+            attributes=attrs,
+        )
+
+    def write(self, name: str, cuts: tuple[slice, ...], values: np.ndarray) -> None:
+        """Whole chunks. A task that runs twice writes the same bytes again."""
+        import zarr
+
+        group, path = _group(self.folder, read_only=False), self.names.get(name, name)
+        found: Any = zarr.open_array(group, path=path, mode="r+", zarr_format=3)
+        config: Any = {"write_empty_chunks": True}  # so that a lost chunk can be told
+        array = zarr.Array(zarr.AsyncArray(found.metadata, found.store_path, config))
+        array[cuts] = _plain(values)
+
+
+def _plain(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind in "OU":
+        return values.astype("T")
+    return values.view(np.int64) if values.dtype.kind in "Mm" else values
+
+
+def open_result(path: str | os.PathLike[str], *, lazy: bool = False) -> xr.Dataset:
+    """Load a stored result, with its labels, dates and CRS.
 
     Parameters
     ----------
     path : path
-        The folder or URL of the result.
+        The folder or URL that a method was given as `store`, or a step's `result.zarr` in a run
+        directory.
+    lazy : bool, default False
+        Read each part only when it is needed, as for a result that is larger than memory.
 
     Returns
     -------
@@ -57,16 +176,32 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
     True
     """
     try:
-        result = xr.load_dataset(
-            _group(path), engine="zarr", consolidated=False, decode_coords="all"
-        )
-    except (OSError, ValueError) as error:
+        result = _opened(path)
+        return _lazy(result) if lazy else _restored(result.load())
+    except (OSError, ValueError, RuntimeError) as error:
+        if isinstance(error, DistbreakError):
+            raise
         if isinstance(error, OSError) and not paths.means_absent(error):
             raise RunError(f"Cannot read {path}: {error}. Check your access to it.") from error
         raise DistbreakError(
-            f"Cannot open {path} as a result: {error}. Name a result.zarr in a run directory."
+            f"Cannot open {path} as a result: {error}. Name a result.zarr in a run directory, or "
+            "what a method was given as its store."
         ) from None
-    found = result.attrs.get("distbreak_result_format")
+
+
+def _opened(path: PathLike) -> xr.Dataset:
+    """With the result's own names, and not yet read."""
+    import zarr
+
+    from distbreak.io.stores.store import STORE_KEY, WholePart, part_paths, read_manifest
+
+    group = _group(path)
+    attrs: Mapping[str, Any] = zarr.open_group(group, mode="r", use_consolidated=False).attrs
+    if STORE_KEY in attrs and (manifest := read_manifest(path)).kind == "result":
+        if not manifest.parts:
+            raise DistbreakError(f"{path} is empty, since its scan has not ended. Run it again.")
+        return _opened(part_paths(path)[0])
+    found = attrs.get("distbreak_result_format")
     if found is None:
         raise DistbreakError(f"{path} is no distbreak result. Open data with open_table instead.")
     if found > RESULT_FORMAT:
@@ -74,18 +209,70 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
             f"{path} has result format {found}, and this release reads up to {RESULT_FORMAT}. "
             "Upgrade distbreak."
         )
+    layout = json.loads(attrs.get("stored_layout", "{}"))
+    result = xr.open_dataset(
+        WholePart(group, partial(_is_unwritten, layout)) if layout else group,  # type: ignore[arg-type]
+        engine="zarr",
+        consolidated=False,
+        cache=False,
+        decode_coords="all",
+        decode_times=xr.coders.CFDatetimeCoder(time_unit="s") if layout else True,
+    )
     names = json.loads(result.attrs.pop("stored_names", "{}"))
     result = result.rename({stored: name for name, stored in names.items()})
     order = [name for name in json.loads(result.attrs["variable_order"]) if name in result]
-    result = result[[*dict.fromkeys([*order, *result.variables])]]
-    text = {name: v.astype(object) for name, v in result.variables.items() if v.dtype.kind == "T"}
-    return result.assign({n: v for n, v in text.items() if n in result.data_vars}).assign_coords(
-        {n: v for n, v in text.items() if n in result.coords}
+    return result[[*dict.fromkeys([*order, *result.variables])]]
+
+
+def _is_unwritten(layout: Mapping[str, Any], key: str) -> bool:
+    name, _, *place = key.split("/")
+    if name not in layout["tiled"]:
+        return False
+    tile = np.ravel_multi_index([int(n) for n in place[: len(layout["tiles"])]], layout["tiles"])
+    return bool(int(layout["unwritten"][tile // 4], 16) >> (3 - tile % 4) & 1)
+
+
+def _lazy(result: xr.Dataset) -> xr.Dataset:
+    """Labels, and figures of the whole panel, are read. The rest is cut as it is stored."""
+    long = {
+        *json.loads(result.attrs["unit_dims"]),
+        *(d for d in result.dims if f"n_{d}s" in result),
+    }
+    for name, variable in result.variables.items():
+        if name in result.data_vars and long & set(variable.dims) and variable.size:
+            chunks = dict(zip(variable.dims, variable.encoding["chunks"], strict=True))
+            variable.data = variable.chunk(chunks, name=f"{name}-{os.urandom(8).hex()}").data
+        else:
+            variable.load()
+    return _restored(result)
+
+
+def _restored(result: xr.Dataset) -> xr.Dataset:
+    """Text as objects, and dates as fine as they were."""
+    dates = json.loads(result.attrs.pop("stored_layout", "{}")).get("dates", {})
+    changed = {}
+    for name, variable in result.variables.items():
+        if variable.dtype.kind == "T":
+            data: Any = variable.data if variable.chunks else variable.values
+            texts = data.map_blocks(_shared, dtype=object) if variable.chunks else _shared(data)
+            changed[name] = variable.to_base_variable().copy(deep=False, data=texts)
+        elif variable.dtype != dates.get(name, variable.dtype):
+            changed[name] = variable.astype(dates[name])
+            changed[name].encoding = variable.encoding
+    return result.assign({n: v for n, v in changed.items() if n in result.data_vars}).assign_coords(
+        {n: v for n, v in changed.items() if n in result.coords}
     )
 
 
-def _group(path: str | os.PathLike[str], read_only: bool = True) -> Any:
-    """With links resolved, so that a run published meanwhile cannot mix with the one being read."""
-    from distbreak.io.stores.store import zarr_store  # slow to import, and most results need none
+def _shared(texts: np.ndarray) -> np.ndarray:
+    """Equal texts as one object, so that a unit's status takes 8 bytes."""
+    codes, distinct = pd.factorize(texts.astype(object).ravel())
+    return np.asarray(distinct[codes].reshape(texts.shape))
 
-    return zarr_store(os.fspath(path if paths.is_url(path) else paths.resolved(path)), read_only)
+
+def _group(path: PathLike, read_only: bool = True) -> "Store":
+    """With links resolved, so that a run published meanwhile cannot mix with the one being read."""
+    from distbreak.io.stores.store import zarr_store
+
+    path = paths.absolute(path)
+    return zarr_store(path if paths.is_url(path) else str(paths.resolved(path)), read_only)

@@ -8,7 +8,7 @@ atomic on a disk and on S3, so readers see the old store or the new one.
 import json
 import re
 import uuid
-from collections.abc import AsyncIterator, Iterable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -31,16 +31,16 @@ STORE_FORMAT = 2
 """Format 1 lacks the setting "folders": there a raster's variable is always its folder's name."""
 CODEC = ZstdCodec(level=1, checksum=True)
 """With a checksum, so that a damaged chunk is refused and not read as other numbers."""
-_KEY = "distbreak_store"
+STORE_KEY = "distbreak_store"
 _PART = re.compile(r"part-[0-9a-f]{16}")
-_CHUNK = re.compile(r"(^|/)c(/\d+)+$")
+_CHUNK = re.compile(r"(^|/)c(/\d+)*$")
 _DRAFT_NAME = ".zarr.json.draft"
 
 
 @dataclass(frozen=True)
 class Manifest:
     kind: str
-    """Either "table" or "raster"."""
+    """One of "table", "raster" and "result"."""
     parts: list[str] = field(default_factory=list)
     along: str | None = None
     """The dimension on which the parts join."""
@@ -84,12 +84,20 @@ def zarr_store(path: str, read_only: bool = True) -> Store:
     return _Portable(FsspecStore(wrapped, read_only, inner))
 
 
+def _is_scalar(key: str) -> bool:
+    return key.endswith("/c")
+
+
 class WholePart(WrapperStore[Store]):
     """A group to read. It was written with all its chunks, where Zarr would fill in a lost one."""
 
+    def __init__(self, store: Store, may_lack: Callable[[str], bool] = _is_scalar) -> None:
+        super().__init__(store)
+        self._may_lack = may_lack
+
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         found = await self._store.get(key, prototype, byte_range)
-        if found is None and _CHUNK.search(key):
+        if found is None and _CHUNK.search(key) and not self._may_lack(key):
             raise DistbreakError(
                 f"The chunk {key} of {self._store} is gone. If the store was replaced meanwhile, "
                 "open it again. Otherwise it is damaged, and must be written again."
@@ -100,7 +108,7 @@ class WholePart(WrapperStore[Store]):
 def _root_attribute(path: str) -> dict[str, Any] | None:
     with reading(path, "Check the name and your access to it."):
         root = paths.content(paths.joined(path, "zarr.json"))
-        return None if root is None else json.loads(root).get("attributes", {}).get(_KEY)
+        return None if root is None else json.loads(root).get("attributes", {}).get(STORE_KEY)
 
 
 def is_store(path: PathLike) -> bool:
@@ -127,7 +135,8 @@ def part_paths(path: PathLike) -> list[str]:
 
 def open_store(path: PathLike) -> xr.Dataset:
     """The data in a store, not yet read, in the chunks in which they are stored."""
-    manifest = read_manifest(path)
+    if (manifest := read_manifest(path)).kind == "result":
+        raise DistbreakError(f"{path} holds a result. Open it with open_result.")
     with reading(path, "The store is damaged: ingest it again."):
         parts = [
             xr.open_zarr(WholePart(zarr_store(part)), consolidated=False, decode_coords="all")
@@ -195,9 +204,9 @@ def updating(path: PathLike, kind: str, append_along: str | None = None) -> Iter
     try:
         if append_along:
             check_appendable(path, kind)
-        _manifest_if_ours(path)  # before the lock, which is a file in the folder
+        _manifest_if_ours(path, kind)  # before the lock, which is a file in the folder
         with sole_writer(f"{path}/{LOCK_NAME}", busy) as confirm_lock:
-            if (old := _manifest_if_ours(path)) is None:
+            if (old := _manifest_if_ours(path, kind)) is None:
                 _commit(path, old := Manifest(kind))  # from here on, the folder is known to be ours
             if left := set(filter(_PART.fullmatch, paths.children(path))) - set(old.parts):
                 confirm_lock()  # or else they could be the parts of a writer who took over
@@ -228,10 +237,15 @@ def check_appendable(path: PathLike, kind: str) -> None:
         raise DistbreakError(f"{path} holds a {found}, so a {kind} needs another store.")
 
 
-def _manifest_if_ours(path: str) -> Manifest | None:
+def _manifest_if_ours(path: str, kind: str) -> Manifest | None:
     """None for a new place. That takes two answers: no manifest is found, and nothing is listed."""
     if is_store(path):
-        return read_manifest(path)
+        found = read_manifest(path)
+        if found.kind != kind and "result" in (found.kind, kind):
+            raise DistbreakError(
+                f"{path} holds a {found.kind}, which a {kind} does not replace. Name a new folder."
+            )
+        return found
     if paths.is_file(path) or set(paths.children(path)) - {LOCK_NAME, _DRAFT_NAME}:
         raise DistbreakError(
             f"{path} exists and is no distbreak store, so it is left alone. Name a new folder."
@@ -240,7 +254,7 @@ def _manifest_if_ours(path: str) -> Manifest | None:
 
 
 def _commit(path: str, manifest: Manifest) -> None:
-    attributes = {_KEY: {"format": STORE_FORMAT, **asdict(manifest)}}
+    attributes = {STORE_KEY: {"format": STORE_FORMAT, **asdict(manifest)}}
     text = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes}, indent=2)
     files.write(f"{path}/zarr.json", text.encode())
 

@@ -31,7 +31,8 @@ from distbreak.methods._series.terms import Terms
 from distbreak.panel.block import Block
 from distbreak.results.assembly import BREAK
 from distbreak.results.contract import listed_breaks, significant_rows
-from distbreak.results.queries import Observations, options_of, own_rows, unit_name
+from distbreak.results.parts import list_parts
+from distbreak.results.queries import Observations, options_of, unit_name
 
 _MOST_PIXELS, _MOST_BARS, _MOST_LINES = 800, 150, 60
 
@@ -113,9 +114,7 @@ def _fitted(one: xr.Dataset, seen: Observations, cuts: np.ndarray, own: bool) ->
 
 def panel_figure(figure: Figure, result: xr.Dataset, noun: str) -> None:
     """When the breaks fall, and where (for pixels) or how large they are (for other units)."""
-    result = own_rows(result)
-    result = result.isel({BREAK: significant_rows(listed_breaks(result)).index})
-    dates, sizes = drawable(result["break_location"].values), result["break_size"].values
+    dates, sizes, by_date = _findings(result)
     if not len(sizes):
         axes = figure.subplots()
         axes.text(0.5, 0.5, f"No {noun} was found.", ha="center", transform=axes.transAxes)
@@ -125,30 +124,46 @@ def panel_figure(figure: Figure, result: xr.Dataset, noun: str) -> None:
     if map_dims(result) and min(result["status"].shape) > 1:
         figure.set_size_inches(7.5, 7)
         upper, lower = figure.subfigures(2, 1, height_ratios=[3, 2], squeeze=False)[:, 0]
-        _maps(upper, result, noun)
+        _maps(upper, result, noun, sizes, by_date.index.to_numpy())
         counts = lower.subplots()
     else:
         figure.set_size_inches(7.5, 5.2)
         spread, counts = figure.subplots(2, 1, sharex=True)
-        shown = np.sort(np.argsort(-np.abs(sizes), kind="stable")[:MOST_POINTS])
-        shown = shown[np.argsort(dates[shown], kind="stable")]
+        shown = np.argsort(dates, kind="stable")
         spread.scatter(dates[shown], sizes[shown], 10, np.where(sizes[shown] > 0, ORANGE, BLUE))
         spread.axhline(0, color=GREY, linewidth=0.8)
-        title = f"The {MOST_POINTS:,} largest" if len(sizes) > MOST_POINTS else f"Each {noun}"
+        cut = by_date.to_numpy().sum() > MOST_POINTS
+        title = f"The {MOST_POINTS:,} largest" if cut else f"Each {noun}"
         label(spread, "", f"size, in {result.attrs['outcome']}", title)
-    _counts_by_date(counts, dates, sizes)
+    _counts_by_date(counts, by_date)
     label(counts, result.attrs["dim"], f"{noun}s")
 
 
-def _counts_by_date(axes: Axes, dates: np.ndarray, sizes: np.ndarray) -> None:
+def _findings(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
+    """The dates and sizes of the largest significant breaks, and the rises and falls by date."""
+    dates, sizes, counts = np.empty(0, result["break_location"].dtype), np.empty(0), []
+    for part in list_parts(result, BREAK):
+        table = significant_rows(listed_breaks(part))
+        when = table["location"]
+        when = when.dt.start_time if isinstance(when.dtype, pd.PeriodDtype) else when
+        signs = pd.DataFrame({"rises": table["size"] > 0, "falls": table["size"] < 0})
+        counts.append(signs.groupby(when).sum())
+        dates, sizes = np.append(dates, when.to_numpy(dates.dtype)), np.append(sizes, table["size"])
+        kept = np.sort(np.argsort(-np.abs(sizes), kind="stable")[:MOST_POINTS])
+        dates, sizes = dates[kept], sizes[kept]
+    return drawable(dates), sizes, pd.concat(counts).groupby(level=0).sum()
+
+
+def _counts_by_date(axes: Axes, counts: pd.DataFrame) -> None:
     """Rises above the axis and falls below it. Many dates are pooled into equal spans."""
+    dates = drawable(counts.index.to_numpy())
     distinct, slot = np.unique(dates, return_inverse=True)
     if len(distinct) > _MOST_BARS and dates.dtype.kind != "U":
         span = (distinct[-1] - distinct[0]) / _MOST_BARS
         slot = np.minimum((dates - distinct[0]) / span, _MOST_BARS - 1).astype(int)
         distinct = distinct[0] + span * (np.arange(_MOST_BARS) + 0.5)
     for sign, colour, text in ((1, ORANGE, "rises"), (-1, BLUE, "falls")):
-        heights = np.bincount(slot[sign * sizes > 0], minlength=len(distinct))
+        heights = np.bincount(slot, counts[text], len(distinct))
         axes.vlines(distinct, 0, sign * heights, colour, linewidth=2.5, label=text)
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
@@ -157,12 +172,14 @@ def _counts_by_date(axes: Axes, dates: np.ndarray, sizes: np.ndarray) -> None:
     _date_axis(axes, dates)
 
 
-def _maps(figure: Any, result: xr.Dataset, noun: str) -> None:
+def _maps(
+    figure: Any, result: xr.Dataset, noun: str, largest: np.ndarray, when: np.ndarray
+) -> None:
     dims = map_dims(result) or ("y", "x")
     thinned = result.isel({d: slice(None, None, -(-result.sizes[d] // _MOST_PIXELS)) for d in dims})
     count, date, size = maps(thinned).values()
-    reach = np.quantile(np.abs(result["break_size"].values), 0.98)
-    dated = decimal_years(result["break_location"].values)
+    shown = size.values[~np.isnan(size.values)]
+    reach, dated = np.quantile(np.abs(shown if len(shown) else largest), 0.98), decimal_years(when)
     dates, sizes = {"vmin": dated.min(), "vmax": dated.max()}, {"vmin": -reach, "vmax": reach}
     layers = (
         (count, f"number of {noun}s", {"cmap": "Reds", "vmin": 0}),

@@ -19,9 +19,19 @@ def reach(result: xr.Dataset) -> float:
     return float(result.attrs["reach"]) or np.inf
 
 
+def condensed(table: pd.DataFrame) -> pd.DataFrame:
+    """The largest break at each date stands for all there, with the greatest statistic."""
+    dates = table.groupby("location", sort=False, dropna=False)
+    table = table.assign(rows=dates["rows"].transform("sum"))
+    if "statistic" in table:
+        table["statistic"] = table["statistic"].abs().groupby(dates.ngroup()).transform("max")
+    largest = table.sort_values("size", key=lambda sizes: -sizes.abs(), kind="stable")
+    return largest.drop_duplicates("location").sort_index()
+
+
 def found_sentences(result: xr.Dataset, breaks: pd.DataFrame, noun: str) -> list[str]:
     """How many breaks there are; in a single series which, and in a panel the largest."""
-    count = counted(len(breaks), noun) if len(breaks) else f"no {noun}"
+    count = counted(int(breaks["rows"].sum()), noun) if len(breaks) else f"no {noun}"
     what = f"{count} in {result.attrs['outcome']}"
     if result["status"].size == 1:
         largest = breaks.loc[sorted(breaks["size"].abs().nlargest(_MOST_NAMED).index)]
@@ -37,10 +47,10 @@ def found_sentences(result: xr.Dataset, breaks: pd.DataFrame, noun: str) -> list
         f"{name} {label:.7g}" if isinstance(label, float) else f"{name} {label}"
         for name, label in labels.items()
     )
-    dates = breaks["location"].value_counts(sort=False).sort_index()
+    dates = breaks.groupby("location")["rows"].sum()
     common = f"; the commonest date is {date_text(dates.idxmax())} ({dates.max():,})"
     common = common if dates.max() > 2 else ""
-    changed = len(breaks[label_columns(result)].drop_duplicates())
+    changed = int((result["significant"] & (result["n_breaks"] > 0)).sum())
     return [
         f"Found {what}, in {changed:,} of {units}.",
         f"The largest is {_dated_sizes(largest)[0]}, at {place}{common}.",

@@ -14,6 +14,7 @@ from distbreak.methods._series.terms import Terms
 from distbreak.panel.panel import Blocks, Panel, distinct_names
 from distbreak.results.assembly import BREAK, FEATURED, STATUS, UNIT, Variable, dates_at
 from distbreak.results.contract import verdict
+from distbreak.results.tallies import Tallies
 from distbreak.wording import counted
 
 _BLOCK_BYTES = 16 * 2**20
@@ -96,7 +97,7 @@ def series_blocks(panel: Panel, terms: Terms, seconds_per_unit: float) -> Blocks
     return panel.split(seconds, extra_bytes=4 * max(unit_bytes, _BLOCK_BYTES))
 
 
-def dated_fields(found: dict[str, Any], panel: Panel, *dates: str) -> dict[str, Any]:
+def dated_fields(found: dict[str, Any], axis: xr.Variable, *dates: str) -> dict[str, Any]:
     """The estimated fields with each unit's largest break, and with the user's dates for places."""
     counts, sizes = found["n_breaks"], found["break_size"]
     changed = counts > 0
@@ -110,7 +111,7 @@ def dated_fields(found: dict[str, Any], panel: Panel, *dates: str) -> dict[str, 
         place[changed], size[changed] = found["break_location"][rows], sizes[rows]
     fields = found | {"largest_location": place, "largest_size": size}
     dates = ("break_location", "largest_location", *dates)
-    return fields | {name: dates_at(panel.axis, fields[name]) for name in dates}
+    return fields | {name: dates_at(axis, fields[name]) for name in dates}
 
 
 def doubted(p_values: np.ndarray) -> np.ndarray:
@@ -118,10 +119,14 @@ def doubted(p_values: np.ndarray) -> np.ndarray:
     return p_values < _CHECK_LEVEL
 
 
-def failing_units(p_values: np.ndarray) -> str:
+def checked(p_values: np.ndarray) -> np.ndarray:
+    """The tally of a check of the errors: the units that took it, and those that failed."""
+    return np.array([np.count_nonzero(~np.isnan(p_values)), np.count_nonzero(doubted(p_values))])
+
+
+def failing_units(check: np.ndarray) -> str:
     """In words, the units that fail a check of the errors, if more than chance explains."""
-    tested = int(np.count_nonzero(~np.isnan(p_values)))
-    failed = int(np.count_nonzero(doubted(p_values)))
+    tested, failed = check.tolist()
     if failed <= 0.05 * tested or pdtrc(failed - 1, _CHECK_LEVEL * tested) > _CHECK_LEVEL:
         return ""
     where = f"in {failed:,} of {counted(tested, 'unit')} " if tested > 1 else ""
@@ -133,36 +138,46 @@ def serial_p_values(found: dict[str, Any]) -> np.ndarray:
     return np.asarray(ndtr(-found["autocorrelation"] * np.sqrt(found["n_obs"])))
 
 
-def in_units(applies: np.ndarray) -> str:
-    """The start of a note about the units to which it applies."""
-    return f"In {counted(int(applies.sum()), 'unit')}" if len(applies) > 1 else "Here"
+def in_units(count: int, panel: Panel) -> str:
+    """The start of a note about so many units."""
+    return f"In {counted(int(count), 'unit')}" if len(panel.units) > 1 else "Here"
 
 
-def _calendar_notes(found: dict[str, Any], terms: Terms, calendar: Calendar) -> list[str]:
+def series_tallies(found: dict[str, Any], terms: Terms) -> Tallies:
+    """What `series_notes` needs."""
+    tallies: Tallies = {"serial": checked(serial_p_values(found))}
+    if terms.calendar:
+        dates = found["n_obs"] + found["dropped"]
+        many = found["dropped"] - max(terms.lags, default=0) > _MANY_DROPPED * dates
+        tallies["uneven"] = np.count_nonzero(found["uneven"] & (found["status"] == 0))
+        tallies["gaps"] = np.array([many.sum(), found["dropped"][many].sum(), dates[many].sum()])
+    return tallies
+
+
+def _calendar_notes(totals: Tallies, panel: Panel, terms: Terms, calendar: Calendar) -> list[str]:
     notes = [f"The time labels were read as codes for {calendar.code}."] if calendar.code else []
-    uneven = found["uneven"] & (found["status"] == 0)
     effects = ["a lag is the date before, however far"] if terms.lags else []
     if terms.trend and calendar.labels.dtype.kind in "fiu":
         effects.append("the trend takes the labels for amounts of time, which codes are not")
-    if effects and uneven.any():
+    if effects and totals["uneven"]:
         notes.append(
-            f"{in_units(uneven)} the dates are not evenly spaced, so {', and '.join(effects)}."
+            f"{in_units(totals['uneven'], panel)} the dates are not evenly spaced, so "
+            f"{', and '.join(effects)}."
         )
-    dates = found["n_obs"] + found["dropped"]
-    many = found["dropped"] - max(terms.lags, default=0) > _MANY_DROPPED * dates
-    if many.any():
+    units, dropped, dates = totals["gaps"]
+    if units:
         notes.append(
-            f"{in_units(many)} {found['dropped'][many].sum():,} of {dates[many].sum():,} "
+            f"{in_units(units, panel)} {dropped:,} of {dates:,} "
             "observations were left out, as a lag falls in a gap. Use fewer lags, or resample to "
             "a coarser calendar."
         )
     return notes
 
 
-def series_notes(found: dict[str, Any], terms: Terms, cure: str | None) -> list[str]:
+def series_notes(totals: Tallies, panel: Panel, terms: Terms, cure: str | None) -> list[str]:
     """Cautions about the calendar and, unless there is no `cure` to offer, serial correlation."""
-    notes = _calendar_notes(found, terms, terms.calendar) if terms.calendar else []
-    serial = failing_units(serial_p_values(found))
+    notes = _calendar_notes(totals, panel, terms, terms.calendar) if terms.calendar else []
+    serial = failing_units(totals["serial"])
     if cure and serial:
         notes.append(
             f"The residuals are positively autocorrelated ({serial}), which produces false "

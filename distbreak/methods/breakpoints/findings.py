@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from distbreak.io.safe_csv import write_csv
+from distbreak.methods._series.findings import condensed as condensed
 from distbreak.methods._series.findings import export_maps, found_sentences
 from distbreak.methods._series.findings import reach as reach
 from distbreak.methods._series.robust.findings import noise_sentence

@@ -1,10 +1,9 @@
 """Map the user's function, and reduce what it returns."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
+from distbreak.engine.checkpoints import Piece
 from distbreak.errors import DistbreakError
 from distbreak.methods._plan import Plan
 from distbreak.methods.custom.estimate import estimate
@@ -12,7 +11,11 @@ from distbreak.methods.custom.options import Options
 from distbreak.methods.custom.variables import VARIABLES
 from distbreak.numerics.multiplicity import sidak
 from distbreak.panel.panel import Panel
-from distbreak.results.assembly import UNIT, Variable, assemble, with_observations
+from distbreak.panel.pieces import owners
+from distbreak.results.assembly import UNIT, Variable
+from distbreak.results.drafts import Draft
+from distbreak.results.estimates import estimated
+from distbreak.results.tallies import Counts, Largest, Least, Strongest, Tallies, known
 
 
 def plan(data: xr.Dataset, options: Options) -> Plan:
@@ -21,39 +24,53 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
     panel = Panel(data, options.variables, options.dim, options.seed)
     blocks = panel.split(options.seconds_per_unit)
 
-    def run() -> xr.Dataset:
-        found = blocks.map(estimate, shared={"function": options.function})
-        answers = _by_name(found)
-        own = dict.fromkeys(answers, Variable((UNIT,), "returned by the function"))
-        fields = {"status": found["status"], "n_obs": found["n_obs"], **answers}
-        fields |= _reductions(answers, options.alpha)
-        result = assemble(VARIABLES | own, fields, panel.units)
-        strength = -answers["p_value"] if "p_value" in answers else answers.get("statistic", 0.0)
-        return with_observations(result, panel, np.where(found["status"] == "ok", strength, np.nan))
+    def run() -> Draft:
+        found = estimated(blocks, estimate, shared={"function": options.function})
+        totals = found.tally(_tallies)
+        names = totals["names"][0].tolist()
+        for name in names:
+            if name in VARIABLES or name.startswith("featured"):
+                raise DistbreakError(f"The result needs the name {name!r} itself. Return another.")
+        if totals["impossible"]:
+            raise DistbreakError("The function returned a 'p_value' outside the range 0 to 1.")
+        overall = {"sup_statistic": totals["statistic"]} if "statistic" in names else {}
+        if "p_value" in names:
+            overall["sup_p_value"] = sidak(totals["p_value"], totals["tests"])
+        strongest = next((name for name in ("p_value", "statistic") if name in names), "order")
+        return Draft(
+            VARIABLES | dict.fromkeys(names, Variable((UNIT,), "returned by the function")),
+            found.then(_finish, names=names, tests=totals["tests"], alpha=options.alpha),
+            panel,
+            totals[f"by {strongest}"],
+            overall,
+        )
 
     return Plan(len(panel.units), len(blocks), blocks.bytes_per_task, run)
 
 
-def _by_name(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    owners = np.repeat(np.arange(len(found["status"])), found["n_answers"])
-    answers = {}
-    for name in np.unique(found["answer_name"]).tolist():
-        if name in VARIABLES or name.startswith("featured"):
-            raise DistbreakError(f"The result needs the name {name!r} itself. Return another.")
-        rows = found["answer_name"] == name
-        answers[name] = np.full(len(found["status"]), np.nan)
-        answers[name][owners[rows]] = found["answer_value"][rows]
+def _answers(found: Piece, name: str) -> np.ndarray:
+    answers, rows = np.full(len(found["status"]), np.nan), found["answer_name"] == name
+    answers[owners(found["n_answers"])[rows]] = found["answer_value"][rows]
     return answers
 
 
-def _reductions(answers: dict[str, np.ndarray], alpha: float) -> dict[str, Any]:
-    reduced: dict[str, Any] = {}
-    if "statistic" in answers:
-        reduced["sup_statistic"] = np.fmax.reduce(answers["statistic"])
-    if "p_value" in answers:
-        if (np.abs(answers["p_value"] - 0.5) > 0.5).any():
-            raise DistbreakError("The function returned a 'p_value' outside the range 0 to 1.")
-        adjusted = sidak(answers["p_value"])
-        reduced["adjusted_p_value"], reduced["significant"] = adjusted, adjusted <= alpha
-        reduced["sup_p_value"] = np.fmin.reduce(adjusted)
-    return reduced
+def _tallies(found: Piece) -> Tallies:
+    p, statistic = _answers(found, "p_value"), _answers(found, "statistic")
+    return {
+        "names": Counts(found["answer_name"]),
+        "impossible": np.count_nonzero(np.abs(p - 0.5) > 0.5),
+        "tests": known(p),
+        "p_value": Least(p),
+        "statistic": Largest(statistic),
+        "by p_value": Strongest(found, -p),
+        "by statistic": Strongest(found, statistic),
+        "by order": Strongest(found, np.where(found["status"] == "ok", 0.0, np.nan)),
+    }
+
+
+def _finish(found: Piece, names: list[str], tests: int, alpha: float) -> Piece:
+    fields = {name: _answers(found, name) for name in names}
+    if "p_value" in fields:
+        adjusted = sidak(fields["p_value"], tests)
+        fields |= {"adjusted_p_value": adjusted, "significant": adjusted <= alpha}
+    return fields

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from distbreak.engine.checkpoints import Piece
 from distbreak.methods._plan import Plan
 from distbreak.methods.discontinuities.estimate import (
     FEW_VALUES,
@@ -26,8 +27,12 @@ from distbreak.methods.discontinuities.smooth import choices
 from distbreak.methods.discontinuities.variables import VARIABLES
 from distbreak.numerics.multiplicity import sidak
 from distbreak.panel.panel import Panel, distinct_names
-from distbreak.results.assembly import assemble, status_names, with_observations
+from distbreak.panel.pieces import owners
+from distbreak.results.assembly import status_names
 from distbreak.results.contract import cautions
+from distbreak.results.drafts import Draft
+from distbreak.results.estimates import estimated
+from distbreak.results.tallies import Least, Rows, Strongest, Tallies, known
 from distbreak.wording import counted, number
 
 _WINDOW_FITS = 8
@@ -44,27 +49,54 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
     arrays = 4 * (smooths[0].terms + len(options.regressors)) + 16 * kinds + 16
     blocks = panel.split(fits * (1e-3 + 5e-7 * kinds * panel.length), 8 * arrays * panel.length)
 
-    def run() -> xr.Dataset:
-        found = blocks.map(estimate, shared={"options": options, "n_units": len(panel.units)})
-        notes = list(_notes(found, options))
-        fields = {name: found[name] for name in found if name in VARIABLES}
-        fields["status"] = status_names(found["status"], STATUSES)
-        for name in ("break_kind", "step_kind", "control_kind"):
-            fields[name] = np.array(list(ORDERS), dtype=object)[found[name] - POINT]
-        fields["adjusted_p_value"] = sidak(found["p_value"])
-        fields["sup_p_value"] = np.fmin.reduce(fields["adjusted_p_value"])
-        fields |= _verdicts(found | fields, options)
-        result = assemble(VARIABLES, fields, panel.units, notes=notes, running=panel.names[1])
-        return with_observations(result, panel, -found["p_value"])
+    def run() -> Draft:
+        units = len(panel.units)
+        found = estimated(blocks, estimate, shared={"options": options, "n_units": units})
+        totals = found.tally(_tallies, alone=units == 1)
+        return Draft(
+            VARIABLES,
+            found.then(_finish, options=options, tests=totals["tests"], alone=units == 1),
+            panel,
+            totals["strongest"],
+            overall={"sup_p_value": sidak(totals["least"], totals["tests"])},
+            notes=list(_notes(totals, options, units == 1)),
+            attrs={"running": panel.names[1]},
+        )
 
     cure = "use fewer kinds, regressors or knots, or fewer observations in a unit"
     return Plan(len(panel.units), len(blocks), blocks.bytes_per_task, run, cure)
 
 
-def _verdicts(found: dict[str, np.ndarray], options: Options) -> dict[str, np.ndarray]:
+def _tallies(found: Piece, alone: bool) -> Tallies:
+    flags = {
+        "ok": found["status"] == OK,
+        "empty": found["status"] == NO_CANDIDATES,
+        "uneven": found["variance_p_value"] < UNEVEN_LEVEL,
+        "uncovered": ~found["break_guaranteed"],
+        "slight": found["break_doubt"] == SLIGHT,
+        "controlled": found["n_controls"],
+        **{name: found[name] for name in ("coarse", "incomplete", "stiff", "skipped", "no_points")},
+    }
+    return {name: int(np.count_nonzero(each)) for name, each in flags.items()} | {
+        "controls": found["n_controls"].sum(),
+        "places": Rows(location=found["control_location"][: 5 * alone]),
+        "tests": known(found["p_value"]),
+        "least": Least(found["p_value"]),
+        "strongest": Strongest(found, -found["p_value"]),
+    }
+
+
+def _finish(found: Piece, options: Options, tests: int, alone: bool) -> Piece:
+    fields = {"status": status_names(found["status"], STATUSES)}
+    for name in ("break_kind", "step_kind", "control_kind"):
+        fields[name] = np.array(list(ORDERS), dtype=object)[found[name] - POINT]
+    fields["adjusted_p_value"] = sidak(found["p_value"], tests)
+    return fields | _verdicts(found | fields, options, tests, alone)
+
+
+def _verdicts(found: Piece, options: Options, tests: int, alone: bool) -> Piece:
     """Allowing for all units, a break must pass its own test; for the paper, its unit's."""
-    doubt, tests = found["break_doubt"], int(np.isfinite(found["p_value"]).sum())
-    owners = np.repeat(np.arange(len(found["status"])), found["n_breaks"])
+    doubt, units = found["break_doubt"], owners(found["n_breaks"])
     of_unit = {
         f"{options.running} has too few values to tell a break from a curve": found["coarse"]
     }
@@ -77,30 +109,28 @@ def _verdicts(found: dict[str, np.ndarray], options: Options) -> dict[str, np.nd
     if options.inference == "robust":
         passes = sidak(found["break_p_value"], tests) <= options.fdr
     else:
-        passes = ((found["adjusted_p_value"] <= options.fdr) | (len(found["status"]) == 1))[owners]
+        passes = ((found["adjusted_p_value"] <= options.fdr) | alone)[units]
         uneven = found["variance_p_value"] < UNEVEN_LEVEL
         of_unit = {f"the noise changes with {options.running}": uneven} | of_unit
         uncovered = ~found["break_guaranteed"]
         of_break["the guarantee on false discoveries does not cover it"] = uncovered
     passes &= doubt == SOUND
     return {
-        "significant": np.bincount(owners[passes], minlength=len(found["status"])) > 0,
+        "significant": np.bincount(units[passes], minlength=len(found["status"])) > 0,
         "caution": cautions(of_unit),
         "break_significant": passes,
         "break_caution": cautions(of_break),
     }
 
 
-def _notes(found: dict[str, np.ndarray], options: Options) -> Iterator[str]:
-    units = np.count_nonzero(found["status"] == OK)
+def _notes(totals: Tallies, options: Options, alone: bool) -> Iterator[str]:
+    def where(count: int) -> str:
+        return "" if alone else f" in {counted(count, 'unit')}"
 
-    def where(flags: np.ndarray) -> str:
-        return f" in {counted(int(flags.sum()), 'unit')}" if len(flags) > 1 else ""
+    def beyond_chance(count: int, rate: float) -> bool:
+        return bool(count > rate * totals["ok"] + 3 * np.sqrt(rate * totals["ok"]))
 
-    def beyond_chance(flags: np.ndarray, rate: float) -> bool:
-        return bool(flags.sum() > rate * units + 3 * np.sqrt(rate * units))
-
-    paper, uneven = options.inference == "paper", found["variance_p_value"] < UNEVEN_LEVEL
+    paper, uneven = options.inference == "paper", totals["uneven"]
     if paper and beyond_chance(uneven, UNEVEN_LEVEL):
         cure = 'Use variance="weighted".'
         if options.variance == "weighted":
@@ -109,25 +139,25 @@ def _notes(found: dict[str, np.ndarray], options: Options) -> Iterator[str]:
             f"The noise changes with {options.running}{where(uneven)}, so false breaks are "
             f"likelier than stated. {cure}"
         )
-    if paper and (uncovered := int((~found["break_guaranteed"]).sum())):
+    if paper and (uncovered := totals["uncovered"]):
         yield (
             f"The guarantee on false discoveries does not cover {counted(uncovered, 'break')}: "
             "it allows several in a segment only in a search for points or for jumps alone. "
             "Separate them with partition."
         )
-    if slight := int((found["break_doubt"] == SLIGHT).sum()):
+    if slight := totals["slight"]:
         yield (
             f"Fewer than {FEW_OBSERVATIONS} observations carry {counted(slight, 'break')}, which "
             "outliers could explain. Raise min_obs to leave such places out."
         )
-    if (controlled := found["n_controls"] > 0).any():
-        places = ", ".join(number(place, 5) for place in found["control_location"][:5])
+    if controlled := totals["controlled"]:
+        places = ", ".join(number(place, 5) for place in totals["places"]["location"])
         yield (
-            f"The search controlled for {counted(int(found['n_controls'].sum()), 'break')} outside "
+            f"The search controlled for {counted(totals['controls'], 'break')} outside "
             f"the places {'' if options.within or options.candidates else 'or kinds '}sought"
             f"{where(controlled) or f', at {places}'}; see control_location."
         )
-    if (coarse := found["coarse"]).any():
+    if coarse := totals["coarse"]:
         yield (
             f"{options.running} has at most {FEW_VALUES} distinct values{where(coarse)}, too few "
             "to tell breaks from a slope or a curve. "
@@ -137,29 +167,29 @@ def _notes(found: dict[str, np.ndarray], options: Options) -> Iterator[str]:
                 else "Breaks may be missed; give a degree that you can defend."
             )
         )
-    if (missed := found["incomplete"]).any():
+    if missed := totals["incomplete"]:
         cures = 'algorithm="guarded", ' if options.algorithm == "paper" else ""
         yield (
             f"The search ended{where(missed)} with a candidate left that is too strong for chance, "
             f"so breaks may be missing. Try {cures}more max_steps or a more flexible smooth part."
         )
-    if beyond_chance(stiff := found["stiff"], _TOP_BY_CHANCE):
+    if beyond_chance(stiff := totals["stiff"], _TOP_BY_CHANCE):
         cure = 'basis="spline"' if options.basis != "spline" else "more knots"
         yield (
             f"Cross-validation chose the most flexible smooth part on offer{where(stiff)}. If even "
             f"that is too stiff, curvature passes for breaks; check with {cure}."
         )
-    if (skipped := found["skipped"]).any():
+    if skipped := totals["skipped"]:
         yield (
             f"A segment of the partition was not searched{where(skipped)}: it has too few "
             "observations, no variation or no candidates."
         )
-    if (pointless := found["no_points"]).any():
+    if pointless := totals["no_points"]:
         yield (
             f"No point could be sought{where(pointless)}: no candidate value of {options.running} "
             "is repeated often enough. Give bin_width, or a wider one, to seek points in bins."
         )
-    if (empty := found["status"] == NO_CANDIDATES).any():
+    if empty := totals["empty"]:
         yield (
             f"No candidate break is left{where(empty)}. Check within, "
             f"candidates and min_obs against the data, and that {options.running} has more "

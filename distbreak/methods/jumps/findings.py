@@ -6,13 +6,14 @@ import xarray as xr
 
 from distbreak.results.contract import as_breaks
 from distbreak.results.queries import (
-    numbered_units,
+    least_units,
     options_of,
     unit_name,
     unit_table,
 )
 from distbreak.wording import counted, number, p_value, percent
 
+ORDER = "p_value"
 _COLUMNS = ["threshold", "jump", "std_error", "jump_lower", "jump_upper", "statistic", "p_value"]
 _COLUMNS += ["adjusted_p_value", "bandwidth", "n_effective", "significant", "caution"]
 _DIRECTIONS = {"two-sided": "", "greater": "upward ", "less": "downward "}
@@ -28,23 +29,19 @@ def kind_of(result: xr.Dataset) -> str:
 
 
 def breaks(result: xr.Dataset) -> pd.DataFrame:
-    """The units that pass the test, strongest first. A caution overrules it."""
+    """The units that pass the test. A caution overrules it."""
     table = unit_table(result)
     passes = table["adjusted_p_value"] <= options_of(result)["alpha"]
-    table = table[passes].sort_values("p_value", kind="stable")
-    return as_breaks(table, result, _COLUMNS)
+    return as_breaks(table[passes], result, _COLUMNS)
+
+
+def condensed(table: pd.DataFrame) -> pd.DataFrame:
+    return table[:0]
 
 
 def sentences(result: xr.Dataset, found: pd.DataFrame) -> list[str]:
     parts = (_finding, _tested, _allowed_for, _refined, _homogeneity, _prediction)
     return [sentence for part in parts if (sentence := part(result))]
-
-
-def _strongest(result: xr.Dataset, flags: np.ndarray, p: str = "p_value") -> list[xr.Dataset]:
-    """The first few flagged units, by p-value."""
-    numbers = np.flatnonzero(flags)
-    numbers = numbers[np.argsort(result[p].values.ravel()[numbers], kind="stable")[:_MOST_NAMED]]
-    return numbered_units(result, numbers)
 
 
 def _some(names: list[str], total: int) -> str:
@@ -54,14 +51,14 @@ def _some(names: list[str], total: int) -> str:
 
 def _finding(result: xr.Dataset) -> str:
     options, kind = options_of(result), kind_of(result)
-    flags, tested = result["significant"].values, int(np.count_nonzero(result["n_tests"]))
+    flags, tested = result["significant"], int((result["n_tests"] > 0).sum())
     what = f"{_DIRECTIONS[options['alternative']]}{kind}"
-    if not flags.any():
+    if not (count := int(flags.sum())):
         where = "" if flags.size == 1 else f" in any of {counted(tested, 'unit')}"
         sup = result["sup_p_value"].item()
         reason = "see the caution" if sup <= options["alpha"] else p_value(sup)
         return f"No significant {what}{where} ({reason})."
-    found = _strongest(result, flags)
+    found = least_units(result, "p_value", "significant", _MOST_NAMED)
     any_at_all = p_value(found[0]["adjusted_p_value"].item())  # overruled units lend no weight
     sizes = [
         f"by {number(one['jump'].item())} at {number(one['threshold'].item(), 4)}" for one in found
@@ -70,8 +67,8 @@ def _finding(result: xr.Dataset) -> str:
         return f"{result.attrs['outcome']} {kind}s {sizes[0]} ({any_at_all})."
     named = [f"{unit_name(one)} {size}" for one, size in zip(found, sizes, strict=True)]
     return (
-        f"Significant {what}s in {flags.sum():,} of {counted(tested, 'unit')} "
-        f"(no {kind} anywhere: {any_at_all}): {_some(named, int(flags.sum()))}."
+        f"Significant {what}s in {count:,} of {counted(tested, 'unit')} "
+        f"(no {kind} anywhere: {any_at_all}): {_some(named, count)}."
     )
 
 
@@ -99,12 +96,12 @@ def _allowed_for(result: xr.Dataset) -> str:
     options = options_of(result)
     if options.get("cluster_by"):
         return f"Standard errors are clustered by {options['cluster_by']}."
-    kinds = result["dependence"].values if "dependence" in result else np.array([])
+    kinds = result.get("dependence", np.array([]))
     parts = [
         words.format(options["running"])
         + (f" ({counted(count, 'unit')})" if kinds.size > 1 else "")
         for kind, words in _DETECTED.items()
-        if (count := int(np.sum(kinds == kind)))
+        if (count := int((kinds == kind).sum()))
     ]
     return f"Standard errors allow for {', and for '.join(parts)}." if parts else ""
 
@@ -122,14 +119,14 @@ def _refined(result: xr.Dataset) -> str:
 def _homogeneity(result: xr.Dataset) -> str:
     if "deviates" not in result or np.isnan(p := result["homogeneity_p_value"].item()):
         return ""
-    kind, flags = kind_of(result), result["deviates"].values
+    kind, count = kind_of(result), int(result["deviates"].sum())
     common = f"{options_of(result)['homogeneity']} of {number(result['common_jump'].item())}"
-    if not flags.any():
+    if not count:
         return f"No unit's {kind} differs significantly from their {common} ({p_value(p)})."
-    named = [unit_name(one) for one in _strongest(result, flags, "deviation_p_value")]
+    named = [*map(unit_name, least_units(result, "deviation_p_value", "deviates", _MOST_NAMED))]
     return (
         f"The {kind}s are not all alike ({p_value(p)}). "
-        f"Away from their {common}: {_some(named, int(flags.sum()))}."
+        f"Away from their {common}: {_some(named, count)}."
     )
 
 

@@ -1,11 +1,20 @@
 """From each unit's estimate to p-values, decisions and intervals for the whole panel."""
 
+from collections.abc import Callable
+from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from distbreak.numerics.multiplicity import benjamini_hochberg, sidak, sidak_level
+from distbreak.engine.checkpoints import Piece
+from distbreak.numerics.multiplicity import sidak, sidak_level
+from distbreak.results.estimates import Estimates
+from distbreak.results.ranks import FalseDiscoveries
+from distbreak.results.tallies import Largest, Least, Tallies, known
+
+Adjust = Callable[[np.ndarray], np.ndarray]
 
 _ROUNDS = 6
 
@@ -29,7 +38,7 @@ def searched(p: np.ndarray, tests: np.ndarray, roughness: np.ndarray, sign: int)
     sides, tests = 1 if sign else 2, np.maximum(tests, 1)
     crossing = 2 * sides * special.owens_t(-special.ndtri(p / sides), roughness)
     chained = p + (tests - 1) * crossing
-    return np.asarray(np.minimum(chained, sidak(p, tests)))  # type: ignore[arg-type]
+    return np.where(tests > 1, np.minimum(chained, sidak(p, tests)), p)  # type: ignore[arg-type]
 
 
 def critical_values(
@@ -47,77 +56,54 @@ def unit_p_values(found: dict[str, np.ndarray], sign: int) -> np.ndarray:
     return searched(p, found["n_tests"], found["roughness"], sign)
 
 
-def adjusted(p: np.ndarray, control: str) -> np.ndarray:
-    return benjamini_hochberg(p) if control == "fdr" else sidak(p)
+def adjustment(found: Estimates, name: str, control: str, tests: int) -> Adjust:
+    """How to adjust some of the p-values `name` for all `tests` of them."""
+    if control == "fdr":
+        return FalseDiscoveries.of(found, itemgetter(name))
+    return partial(sidak, tests=tests)
 
 
 def existence(
-    found: dict[str, np.ndarray], sign: int, alpha: float, control: str
-) -> dict[str, Any]:
+    found: Estimates, sign: int, alpha: float, control: str
+) -> tuple[Estimates, dict[str, Any]]:
     """Which units break, and does any? A unit that was not estimated holds NaN."""
-    jump, std_error, freedom = found["jump"], found["std_error"], found["degrees_of_freedom"]
-    statistic, p = found["statistic"], unit_p_values(found, sign)
-    level = sidak_level(alpha, int(np.count_nonzero(found["n_tests"])))
+    found = found.then(_p_values, sign=sign)
+    totals = found.tally(_extremes, sign=sign)
+    tests, level = totals["tests"], sidak_level(alpha, totals["tested"])
+    found = found.then(_decisions, adjust=adjustment(found, "p_value", control, tests), alpha=alpha)
+    found = found.then(_intervals, sign=sign, alpha=alpha, level=level, tests=tests)
+    return found, totals | {"sup_p_value": sidak(totals["least"], tests)}
+
+
+def _p_values(found: Piece, sign: int) -> Piece:
+    return {"p_value": unit_p_values(found, sign)}
+
+
+def _extremes(found: Piece, sign: int) -> Tallies:
+    statistic = found["statistic"]
+    return {
+        "tested": int(np.count_nonzero(found["n_tests"])),
+        "tests": known(found["p_value"]),
+        "sup_statistic": Largest(sign * statistic if sign else np.abs(statistic)),
+        "least": Least(found["p_value"]),
+    }
+
+
+def _decisions(found: Piece, adjust: Adjust, alpha: float) -> Piece:
+    adjusted = adjust(found["p_value"])
+    return {"adjusted_p_value": adjusted, "significant": adjusted <= alpha}
+
+
+def _intervals(found: Piece, sign: int, alpha: float, level: float, tests: int) -> Piece:
+    """Intervals that cover all jumps at once, each of the `tests` having that `level`."""
+    jump, freedom = found["jump"], found["degrees_of_freedom"]
     critical = critical_values(level, freedom, found["n_tests"], found["roughness"], sign)
-    margin, adjusted_p = critical * std_error, adjusted(p, control)
+    margin = critical * found["std_error"]
     lower, upper = jump - (np.inf if sign < 0 else margin), jump + (np.inf if sign > 0 else margin)
     # A refined estimate is the best of more places than were tested. It may not outrun its test.
-    unproven = (found["tested_at"] != found["threshold"]) & (sidak(p) > alpha)
+    unproven = (found["tested_at"] != found["threshold"]) & (sidak(found["p_value"], tests) > alpha)
     return {
-        "p_value": p,
-        "adjusted_p_value": adjusted_p,
-        "significant": adjusted_p <= alpha,
         "critical_value": critical,
         "jump_lower": np.where(unproven, np.minimum(lower, 0), lower),
         "jump_upper": np.where(unproven, np.maximum(upper, 0), upper),
-        "sup_statistic": np.fmax.reduce(sign * statistic if sign else np.abs(statistic)),
-        "sup_p_value": np.fmin.reduce(sidak(p)),
     }
-
-
-def homogeneity(
-    found: dict[str, np.ndarray], centre: str, robust: bool, alpha: float, control: str
-) -> dict[str, Any]:
-    """Do all units break alike? Algorithm SA-2 of the paper, which is always two-sided."""
-    jump, ok = found["jump"], found["n_tests"] > 0
-    common = (np.mean if centre == "mean" else np.median)(jump[ok]) if ok.any() else np.nan
-    std_error, freedom = np.full((2, len(jump)), np.nan)
-    if np.count_nonzero(ok) > 1:
-        std_error[ok], freedom[ok] = _deviation_errors(
-            found["std_error"][ok], found["degrees_of_freedom"][ok], robust and centre == "median"
-        )
-    statistic = (jump - common) / std_error
-    p = tail(statistic, freedom, 0)
-    adjusted_p = adjusted(p, control)
-    return {
-        "common_jump": common,
-        "deviation": jump - common,
-        "deviation_statistic": statistic,
-        "deviation_p_value": adjusted_p,
-        "deviates": adjusted_p <= alpha,
-        "homogeneity_statistic": np.fmax.reduce(np.abs(statistic)),
-        "homogeneity_p_value": np.fmin.reduce(sidak(p)),
-    }
-
-
-def _deviation_errors(
-    std_error: np.ndarray, freedom: np.ndarray, from_median: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The standard error of each jump less the common one, and Satterthwaite's freedom."""
-    n, scale = len(std_error), np.median(std_error)
-    with np.errstate(all="ignore"):
-        variance = (std_error / scale) ** 2
-        if from_median and n > 2:
-            # An outlying unit does not pull the median along, so the two variances simply add.
-            # Nor can one very precise unit pin the median down, hence the floor.
-            total = variance + np.pi / 2 * n / np.sum(np.maximum(variance, 0.01) ** -0.5) ** 2
-            wobble = (variance**2 + (total - variance) ** 2 / n) / freedom
-        else:
-            own = (1 - 1 / n) ** 2 * variance
-            total = own + _others(variance) / n**2
-            wobble = own**2 / freedom + _others(variance**2 / freedom) / n**4
-        return scale * np.sqrt(total), np.fmax(total**2 / wobble, freedom.min())
-
-
-def _others(values: np.ndarray) -> np.ndarray:
-    return np.asarray(np.maximum(values.sum() - values, 0))

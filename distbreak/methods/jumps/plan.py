@@ -1,6 +1,7 @@
 """Check a request for jumps, map it over the units, and reduce the estimates to tests."""
 
 from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,22 @@ from distbreak.methods.jumps.candidates import Settings
 from distbreak.methods.jumps.confirmation import confirmed, retested
 from distbreak.methods.jumps.dependence import DEPENDENCE
 from distbreak.methods.jumps.estimate import Fields, estimate, typical_bandwidths
-from distbreak.methods.jumps.inference import existence, homogeneity, tail
-from distbreak.methods.jumps.notes import notes_on
+from distbreak.methods.jumps.homogeneity import homogeneity
+from distbreak.methods.jumps.inference import existence, tail
+from distbreak.methods.jumps.notes import note_tallies, notes_on
 from distbreak.methods.jumps.options import Options
 from distbreak.methods.jumps.prediction import compare_predictions
 from distbreak.methods.jumps.request import Request, check
 from distbreak.methods.jumps.trust import CAUTIONS, STATUSES
 from distbreak.methods.jumps.variables import VARIABLES
 from distbreak.numerics.multiplicity import sidak_level
+from distbreak.panel.block import Block
 from distbreak.panel.panel import Blocks
-from distbreak.results.assembly import assemble, status_names, with_observations
+from distbreak.results.assembly import status_names
+from distbreak.results.drafts import Draft
+from distbreak.results.estimates import Estimates, estimated
+from distbreak.results.ranks import median
+from distbreak.results.tallies import Largest, Strongest, Tallies
 
 _SCRATCH = 100
 """Bytes for each observation of the unit in hand."""
@@ -32,9 +39,8 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
         _seconds_per_unit(request, options), _SCRATCH * request.panel.length
     )
 
-    def run() -> xr.Dataset:
-        found = _map(blocks, request, request.settings, options)
-        return _result(found, request, options)
+    def run() -> Draft:
+        return _draft(_estimates(blocks, request, options), request, options)
 
     return Plan(len(request.panel.units), len(blocks), blocks.bytes_per_task, run)
 
@@ -48,57 +54,78 @@ def _seconds_per_unit(request: Request, options: Options) -> float:
     return 4e-8 * length + request.candidates * candidate + regressors
 
 
-def _map(blocks: Blocks, request: Request, settings: Settings, options: Options) -> Fields:
-    def run(function: Any, stage: str, settings: Settings, **more: int) -> Fields:
-        shared = {"settings": settings, **more}
-        return blocks.map(function, shared=shared, per_unit=request.per_unit, stage=stage)
-
+def _estimates(blocks: Blocks, request: Request, options: Options) -> Estimates:
+    settings, per_unit = request.settings, request.per_unit
     if isinstance(options.bandwidth, str) and options.bandwidth == "pooled":
-        own = run(typical_bandwidths, "choosing the bandwidth", settings)["bandwidth"]
-        own = own[~np.isnan(own)]
-        settings = replace(settings, bandwidth=float(np.median(own)) if len(own) else np.nan)
-    found = run(estimate, "estimating", settings)
-    if request.first_held_out is not None:
-        held_out = request.first_held_out
-        found |= run(compare_predictions, "predicting", settings, first_held_out=held_out)
-    return found
+        shared, stage = {"settings": settings}, "choosing the bandwidth"
+        own = estimated(blocks, typical_bandwidths, shared=shared, per_unit=per_unit, stage=stage)
+        settings = replace(settings, bandwidth=float(median(own, itemgetter("bandwidth"))))
+    given = {"settings": settings, "first_held_out": request.first_held_out}
+    return estimated(blocks, _estimate, shared=given, per_unit=per_unit)
 
 
-def _result(found: Fields, request: Request, options: Options) -> xr.Dataset:
+def _estimate(block: Block, settings: Settings, first_held_out: int | None) -> Fields:
+    if first_held_out is None:
+        return estimate(block, settings)
+    predicted = compare_predictions(block, settings, first_held_out)
+    return estimate(block, settings) | predicted  # last, since it overwrites the block
+
+
+def _draft(found: Estimates, request: Request, options: Options) -> Draft:
     sign, decision = request.settings.sign, (options.alpha, options.control)
-    fields: dict[str, Any] = found | existence(found, sign, *decision)
+    overall: dict[str, Any] = {}
     if request.candidates == 1:
-        # A window without noise has no standard error that could be compared with the others'.
-        noisy = found | {"n_tests": found["n_tests"] * ~found["noiseless"]}
-        fields |= homogeneity(noisy, options.homogeneity, request.settings.robust, *decision)
+        found, overall = homogeneity(found, options.homogeneity, request.settings.robust, *decision)
+    found, family = existence(found, sign, *decision)
+    overall |= {name: family[name] for name in ("sup_statistic", "sup_p_value")}
+    found = _confirmed(found, sign, options.alpha, family["tested"])
+    totals = found.tally(_tallies, options=options)
     coords: dict[str, Any] = {"side": np.array(["below", "above"], object), "power": np.arange(3)}
     if options.profile:
-        fields["profile_statistic"] = found["profile_jump"] / found["profile_std_error"]
-        freedom = fields.pop("profile_degrees_of_freedom")
-        fields["profile_p_value"] = tail(fields["profile_statistic"], freedom, sign)
         coords["candidate"] = np.arange(request.candidates)
     if options.regressors:
         coords["term"] = np.array(options.regressors, object)
-    fields["status"] = status_names(found["status"], STATUSES)
-    tested, retests = int(np.count_nonzero(found["n_tests"])), int(retested(fields).sum())
-    # The false discovery rate admits more than the family-wise level.
-    level = fields["p_value"][fields["significant"]].max(initial=sidak_level(options.alpha, tested))
-    fields |= confirmed(fields, sign, options.alpha, tested, level, retests)
-    fields["caution"] = status_names(fields["caution"], CAUTIONS)
-    fields["dependence"] = status_names(found["dependence"], DEPENDENCE)
-    fields["n_effective"] = found["n_below"] + found["n_above"]
-    notes = notes_on(fields, options)
-    fields = {name: values for name, values in fields.items() if name in VARIABLES}
-    result = assemble(
+    return Draft(
         VARIABLES,
-        fields,
-        request.panel.units,
-        coords=coords,
-        notes=notes,
-        candidates=request.candidates,
+        found.then(_finish, sign=sign),
+        request.panel,
+        totals["strongest"],
+        overall,
+        coords,
+        notes_on(found, totals, options),
+        attrs={"candidates": request.candidates},
+        drawn_inputs=len(request.panel.names),
     )
+
+
+def _confirmed(found: Estimates, sign: int, alpha: float, units: int) -> Estimates:
+    passed = found.tally(_passed)
+    # The false discovery rate admits more than the family-wise level.
+    level = np.fmax(passed["p_value"], sidak_level(alpha, units))
+    levels = {"alpha": alpha, "level": level, "retests": passed["retests"]}
+    return found.then(confirmed, sign=sign, units=units, **levels)
+
+
+def _passed(found: Fields) -> Tallies:
+    p_values = found["p_value"][found["significant"]]
+    return {"p_value": Largest(p_values), "retests": int(retested(found).sum())}
+
+
+def _tallies(found: Fields, options: Options) -> Tallies:
     # Beyond the least p-value that a float can hold, the statistic still ranks the units.
-    strength = -np.log(fields["p_value"] + 1e-300) + (fields["p_value"] == 0) * abs(
-        fields["statistic"]
-    )
-    return with_observations(result, request.panel, strength, len(request.panel.names))
+    p = found["p_value"]
+    strength = -np.log(p + 1e-300) + (p == 0) * abs(found["statistic"])
+    return note_tallies(found, options) | {"strongest": Strongest(found, strength)}
+
+
+def _finish(found: Fields, sign: int) -> Fields:
+    fields = {
+        "status": status_names(found["status"], STATUSES),
+        "caution": status_names(found["caution"], CAUTIONS),
+        "dependence": status_names(found["dependence"], DEPENDENCE),
+        "n_effective": found["n_below"] + found["n_above"],
+    }
+    if "profile_jump" in found:
+        fields["profile_statistic"] = statistic = found["profile_jump"] / found["profile_std_error"]
+        fields["profile_p_value"] = tail(statistic, found["profile_degrees_of_freedom"], sign)
+    return fields

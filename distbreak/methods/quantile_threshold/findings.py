@@ -64,7 +64,7 @@ def sentences(result: xr.Dataset, _: pd.DataFrame) -> list[str]:
     else:
         found = _many_fits(table, estimated, options["running"])
     low, high = table["n_selected"].min(), table["n_selected"].max()
-    points = result["grid"].count("grid_point").max().item()
+    points = int(result["grid"].count("grid_point").max())
     kept = f"{low} to {high} coefficients" if low < high else counted(high, "coefficient")
     return [
         *found,

@@ -1,7 +1,6 @@
 """Check a request, choose its route, and put the records together into a result."""
 
 from math import ceil
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,8 +8,8 @@ import xarray as xr
 from distbreak.methods._plan import Plan
 from distbreak.methods._smooth_null.regression import scratch_bytes
 from distbreak.methods.quantile_threshold import routes
-from distbreak.methods.quantile_threshold.estimate import Arrays, blank_record
-from distbreak.methods.quantile_threshold.notes import doubts, notes_on
+from distbreak.methods.quantile_threshold.estimate import Arrays
+from distbreak.methods.quantile_threshold.notes import doubts, note_tallies, notes_on
 from distbreak.methods.quantile_threshold.options import Options
 from distbreak.methods.quantile_threshold.request import build_model, input_names
 from distbreak.methods.quantile_threshold.sample import COEFFICIENTS, Model
@@ -18,8 +17,10 @@ from distbreak.methods.quantile_threshold.steps import STRETCH
 from distbreak.methods.quantile_threshold.variables import CHANGE_POINT, NO_CHANGE_POINT, VARIABLES
 from distbreak.numerics.multiplicity import sidak
 from distbreak.panel.panel import Panel
-from distbreak.results.assembly import assemble, with_observations
 from distbreak.results.contract import cautions
+from distbreak.results.drafts import Draft
+from distbreak.results.estimates import Estimates
+from distbreak.results.tallies import Largest, Strongest, Tallies, known
 
 LARGE_SECONDS = 1.0
 FEW_UNITS = 16
@@ -36,10 +37,10 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
     blocks = panel.split(seconds, scratch + model.robust * scratch_bytes(panel.length))
     split = seconds > LARGE_SECONDS and len(panel.units) < FEW_UNITS
 
-    def run() -> xr.Dataset:
+    def run() -> Draft:
         if split:
-            return _result(routes.by_stretch(panel, model, quantiles), panel, model, options)
-        return _result(routes.by_unit(blocks, model, quantiles), panel, model, options)
+            return _draft(routes.by_stretch(panel, model, quantiles), panel, model, options)
+        return _draft(routes.by_unit(blocks, model, quantiles), panel, model, options)
 
     stages = len(quantiles) * (2 + (0 if model.robust else ceil(model.grid_width / STRETCH)))
     tasks = len(panel.units) * stages if split else len(blocks)
@@ -52,47 +53,54 @@ def _seconds_per_quantile(model: Model, n: int) -> float:
     return tuning + model.grid_width * (1e-4 + 2e-7 * n)
 
 
-def _result(found: Arrays, panel: Panel, model: Model, options: Options) -> xr.Dataset:
-    _blank_failed_units(found, model)
-    points = max(np.isfinite(found["grid"]).sum(axis=-1).max(), 1)
-    changes = np.isfinite(found["threshold"])
-    estimated = found["status"] == "ok"
-    fields: dict[str, Any] = {name: found[name] for name in found if name in VARIABLES}
-    fields |= {name: found[name][:, 0] for name in ("status", "n_obs", "input_mean", "knots")}
-    fields |= {"grid": found["grid"][:, 0, :points], "objective": found["objective"][..., :points]}
-    fields["finding"] = np.select([changes, estimated], [CHANGE_POINT, NO_CHANGE_POINT], "")
-    fields |= _verdicts(found, model)
-    if model.robust:
-        fields["trend_running"] = found["trend_running"][:, 0]
-    else:
-        del fields["smooth"], fields["trend"], fields["trend_running"]
-    fields |= _betas_and_deltas(found, model)
-    coords = {
-        "quantile": options.quantiles,
-        "term": np.array(model.dictionary.names, dtype=object),
+def _draft(found: Estimates, panel: Panel, model: Model, options: Options) -> Draft:
+    totals = found.tally(_tallies, quantiles=options.quantiles)
+    found = found.then(_verdicts, model=model, tests=totals["tests"])
+    unasked = () if model.robust else ("smooth", "trend", "trend_running")
+    return Draft(
+        {name: variable for name, variable in VARIABLES.items() if name not in unasked},
+        found.then(_finish, model=model, points=max(int(totals["points"]), 1)),
+        panel,
+        found.tally(_strongest)["units"],
+        coords={
+            "quantile": options.quantiles,
+            "term": np.array(model.dictionary.names, dtype=object),
+        },
+        notes=notes_on(totals, model),
+        drawn_inputs=2,
+    )
+
+
+def _tallies(found: Arrays, quantiles: list[float]) -> Tallies:
+    return note_tallies(found, quantiles) | {
+        "tests": known(found["p_value"]),
+        "points": Largest(np.isfinite(found["grid"]).sum(axis=-1)),
     }
-    notes = notes_on(found, model, options.quantiles)
-    result = assemble(VARIABLES, fields, panel.units, coords=coords, notes=notes)
-    strength = (len(options.quantiles) + 1) * fields["significant"].sum(axis=1)
-    strength = strength + changes.sum(axis=1) + _dip(fields["objective"]).max(axis=1)
-    return with_observations(result, panel, strength, most_variables=2)
 
 
-def _verdicts(found: Arrays, model: Model) -> Arrays:
-    adjusted, changes = sidak(found["p_value"]), np.isfinite(found["threshold"])
+def _verdicts(found: Arrays, model: Model, tests: int) -> Arrays:
+    adjusted, changes = sidak(found["p_value"], tests), np.isfinite(found["threshold"])
     fields = {"adjusted_p_value": adjusted, "caution": cautions(doubts(found, model))}
     fields["significant"] = changes & found["confirmed"] & (adjusted <= model.alpha)
     return fields
 
 
-def _blank_failed_units(found: Arrays, model: Model) -> None:
-    """A failure at one quantile is the unit's, as it is when a task estimates the whole unit."""
-    failed = found["status"] != "ok"
-    found["status"] = found["status"].astype(object)
-    for unit in np.flatnonzero(failed.any(axis=1) & ~failed.all(axis=1)):
-        status = found["status"][unit, failed[unit].argmax()]
-        for name, value in blank_record(model, found["n_obs"][unit, 0], status).items():
-            found[name][unit] = value
+def _strongest(found: Arrays) -> Tallies:
+    changes = np.isfinite(found["threshold"])
+    strength = (changes.shape[1] + 1) * found["significant"].sum(axis=1) + changes.sum(axis=1)
+    return {"units": Strongest(found, strength + _dip(found["objective"]).max(axis=1))}
+
+
+def _finish(found: Arrays, model: Model, points: int) -> Arrays:
+    kinds = [np.isfinite(found["threshold"]), found["status"] == "ok"]
+    of_unit = ("status", "n_obs", "input_mean", "knots", "trend_running")
+    return {
+        **{name: found[name][:, 0] for name in of_unit},
+        "grid": found["grid"][:, 0, :points],
+        "objective": found["objective"][..., :points],
+        "finding": np.select(kinds, [CHANGE_POINT, NO_CHANGE_POINT], ""),
+        **_betas_and_deltas(found, model),
+    }
 
 
 def _betas_and_deltas(found: Arrays, model: Model) -> Arrays:

@@ -6,6 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from distbreak.io.safe_csv import write_csv
+from distbreak.methods._series.findings import condensed as condensed
 from distbreak.methods._series.findings import export_maps, found_sentences
 from distbreak.methods._series.findings import reach as reach
 from distbreak.methods._series.robust.findings import noise_sentence
@@ -34,7 +35,8 @@ def sentences(result: xr.Dataset, table: pd.DataFrame) -> list[str]:
         f"{search} tried a step at "
         f"{counted(int(result['n_decisions'].sum()), 'date')} with a gauge of "
         f"{percent(result['gauge'].item())}. False detections to expect{where}: "
-        f"{number(float(result['expected_false'].sum()), 2)}, against {len(table):,} found."
+        f"{number(float(result['expected_false'].sum()), 2)}, "
+        f"against {table['rows'].sum():,} found."
     )
     if "persistence" in result:
         found.append(noise_sentence(result))

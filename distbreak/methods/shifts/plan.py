@@ -6,10 +6,12 @@ import numpy as np
 import xarray as xr
 
 from distbreak.dates.spacing import duration
+from distbreak.engine.checkpoints import Piece
 from distbreak.errors import DistbreakError
 from distbreak.methods._plan import Plan
 from distbreak.methods._series.plan import (
     AUTOCORRELATED,
+    checked,
     dated_fields,
     doubted,
     failing_units,
@@ -18,6 +20,7 @@ from distbreak.methods._series.plan import (
     series_blocks,
     series_notes,
     series_panel,
+    series_tallies,
 )
 from distbreak.methods._series.robust.findings import drift_cautions
 from distbreak.methods._series.robust.survey import panel_noise
@@ -28,8 +31,12 @@ from distbreak.methods.shifts.halves import HALF_STATUSES
 from distbreak.methods.shifts.options import LARGEST_GAUGE, Options
 from distbreak.methods.shifts.variables import VARIABLES
 from distbreak.panel.panel import Blocks, Panel
-from distbreak.results.assembly import assemble, status_names, with_observations
+from distbreak.panel.pieces import owners
+from distbreak.results.assembly import status_names
 from distbreak.results.contract import cautions
+from distbreak.results.drafts import Draft
+from distbreak.results.estimates import Estimates, estimated, tallied
+from distbreak.results.tallies import Strongest, Sum, Tallies
 from distbreak.wording import counted, number, percent
 
 USUAL_GAUGE = 0.01
@@ -44,30 +51,24 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
     per_date = 1e-6 + 1e-7 * width**1.5 if options.algorithm == "search" else 1e-8 * width**1.5
     blocks = series_blocks(panel, terms, per_date * panel.length)
 
-    def run() -> xr.Dataset:
+    def run() -> Draft:
         shared = {"terms": terms, "options": options}
         gauge = _gauge(blocks, options, shared)
         found = _estimate(blocks, options, shared | {"gauge": gauge})
-        notes = _notes(found, terms, options, gauge)
-        found |= {"significant": found["n_breaks"] > 0, "caution": _cautions(found, options)}
-        found = {name: field for name, field in found.items() if name in VARIABLES}
-        dates = [name for name in _DATES if name in found]
-        fields = dated_fields(found, panel, *dates) | _tests(found, options, gauge)
-        fields |= {"status": status_names(found["status"], HALF_STATUSES), "gauge": gauge}
-        if not options.outliers:
-            fields = {name: field for name, field in fields.items() if "outlier" not in name}
+        totals = found.tally(_tallies, terms=terms, gauge=gauge)
         names = {"term": np.array(["intercept", *terms.names], dtype=object)}
         if options.algorithm != "search":
             names["half"] = np.array([1, 2])
-        result = assemble(
-            VARIABLES,
-            fields,
-            panel.units,
+        return Draft(
+            {name: v for name, v in VARIABLES.items() if options.outliers or "outlier" not in name},
+            found.then(_finish, axis=panel.axis, options=options, gauge=gauge),
+            panel,
+            totals["strongest"],
+            overall=_panel_tests(totals, options, gauge) | {"gauge": gauge},
             coords=names,
-            notes=notes,
-            reach=duration(panel.axis.values, 5),
+            notes=_notes(totals, panel, terms, options, gauge),
+            attrs={"reach": duration(panel.axis.values, 5)},
         )
-        return with_observations(result, panel, _strength(found))
 
     return Plan(len(panel.units), len(blocks), blocks.bytes_per_task, run)
 
@@ -91,49 +92,86 @@ def _gauge(blocks: Blocks, options: Options, shared: dict[str, Any]) -> float:
         return options.gauge
     if options.expected_false is None:  # a bound will do, and saves a pass over the data
         return min(USUAL_GAUGE, 1 / max(len(blocks.panel.units) * blocks.panel.axis.size, 1))
-    decisions = blocks.map(count_decisions, shared=shared, stage="counting")["decisions"].sum()
-    return min(LARGEST_GAUGE, options.expected_false / max(int(decisions), 1))
+    counts = tallied(blocks, count_decisions, _decisions, shared=shared, stage="counting")
+    return min(LARGEST_GAUGE, options.expected_false / max(int(counts["decisions"]), 1))
 
 
-def _estimate(blocks: Blocks, options: Options, shared: dict[str, Any]) -> dict[str, np.ndarray]:
+def _decisions(found: Piece) -> Tallies:
+    return {"decisions": found["decisions"].sum()}
+
+
+def _estimate(blocks: Blocks, options: Options, shared: dict[str, Any]) -> Estimates:
     if not options.robust:
-        return blocks.map(estimate, shared=shared)
+        return estimated(blocks, estimate, shared=shared)
     noise = panel_noise(blocks, robust.survey, shared)[0]
-    return blocks.map(robust.estimate, shared=shared | {"noise": noise})
+    return estimated(blocks, robust.estimate, shared=shared | {"noise": noise})
 
 
-def _tests(found: dict[str, np.ndarray], options: Options, gauge: float) -> dict[str, Any]:
-    """Tests of no shifts, with the whole panel as one more unit."""
+def _tallies(found: Piece, terms: Terms, gauge: float) -> Tallies:
     ok = found["status"] == 0
-    count = np.append(found["n_breaks"], found["n_breaks"].sum())
-    expected = found["expected_false"]
-    # In a short series the cut-off passes more than the gauge, and the variance grows in step.
-    variance = found["gauge_variance"] * expected / gauge
-    expected, variance = (np.append(each, each[ok].sum()) for each in (expected, variance))
-    total, tested, cluster = expected[-1], np.append(ok, ok.any()), 1.0
+    undecided = ok * found.get("undecided", 0)
+    return series_tallies(found, terms) | {
+        "estimated": np.count_nonzero(ok),
+        "shifts": found["n_breaks"].sum(),
+        "expected": Sum(found, found["expected_false"], ok),
+        "variance": Sum(found, _variance(found, gauge), ok),
+        "strongest": Strongest(found, _strength(found)),
+        "normality": checked(found["normality_p_value"]),
+        "undecided": np.array([np.count_nonzero(undecided), undecided.sum()]),
+        "lone": found["lone_dates"][ok].sum(),
+    }
+
+
+def _finish(found: Piece, axis: xr.Variable, options: Options, gauge: float) -> dict[str, Any]:
+    counts = found["n_breaks"], found["expected_false"], _variance(found, gauge)
+    return {
+        **dated_fields(found, axis, *(name for name in _DATES if name in found)),
+        **_tests(found["status"] == 0, *counts, options, gauge),
+        "status": status_names(found["status"], HALF_STATUSES),
+        "significant": found["n_breaks"] > 0,
+        "caution": _cautions(found, options),
+    }
+
+
+def _variance(found: Piece, gauge: float) -> np.ndarray:
+    """In a short series the cut-off passes more than the gauge, and the variance grows in step."""
+    return np.asarray(found["gauge_variance"] * found["expected_false"] / gauge)
+
+
+def _panel_tests(totals: Tallies, options: Options, gauge: float) -> dict[str, Any]:
+    """The whole panel as one unit."""
+    sums = (np.array([totals[name]]) for name in ("estimated", "shifts", "expected", "variance"))
+    tested, count, expected, variance = sums
+    tests = _tests(tested > 0, count, expected, variance, options, gauge)
+    return {f"panel_{name}": p[0] for name, p in (tests | {"expected_false": expected}).items()}
+
+
+def _tests(
+    tested: np.ndarray,
+    count: np.ndarray,
+    expected: np.ndarray,
+    variance: np.ndarray,
+    options: Options,
+    gauge: float,
+) -> Piece:
+    """Tests of no shifts."""
+    cluster = 1.0
     if options.algorithm == "search":
         expected, variance = calibration.MARGIN * expected, calibration.MARGIN * variance
         cluster = calibration.cluster_size(gauge)
     with np.errstate(divide="ignore", invalid="ignore"):
         poisson = np.where(tested, laws.poisson_p_value(count, expected, cluster), np.nan)
         normal = np.where(tested, laws.normal_p_value(count, expected, variance), np.nan)
-    return {
-        "p_value": poisson[:-1],
-        "gauge_p_value": normal[:-1],
-        "panel_expected_false": total,
-        "panel_p_value": poisson[-1],
-        "panel_gauge_p_value": normal[-1],
-    }
+    return {"p_value": poisson, "gauge_p_value": normal}
 
 
-def _strength(found: dict[str, np.ndarray]) -> np.ndarray:
+def _strength(found: Piece) -> np.ndarray:
     strength = np.where(found["status"] == 0, 0.0, np.nan)
-    owners = np.repeat(np.arange(len(strength)), found["n_breaks"])
-    np.fmax.at(strength, owners, np.abs(found["break_statistic"]))
+    np.fmax.at(strength, owners(found["n_breaks"]), np.abs(found["break_statistic"]))
     return strength
 
 
-def _cautions(found: dict[str, np.ndarray], options: Options) -> np.ndarray:
+def _cautions(found: Piece, options: Options) -> np.ndarray:
     if options.robust:
         full = found["n_breaks"] >= robust.MOST_SHIFTS - 1
         return cautions(drift_cautions(found) | {"there may be more shifts than are sought": full})
@@ -147,27 +185,29 @@ def _cautions(found: dict[str, np.ndarray], options: Options) -> np.ndarray:
     )
 
 
-def _notes(found: dict[str, np.ndarray], terms: Terms, options: Options, gauge: float) -> list[str]:
+def _notes(
+    totals: Tallies, panel: Panel, terms: Terms, options: Options, gauge: float
+) -> list[str]:
     cure = None if options.robust else "Add lags, or model the changes of the outcome."
-    notes = series_notes(found, terms, cure)
+    notes = series_notes(totals, panel, terms, cure)
     if terms.lags and gauge > USUAL_GAUGE:
         notes.append(
             f"A gauge of {percent(gauge)} biases the refit's lag coefficients and long-run levels, "
             "however long the series (Nielsen and Qian 2023, section 7.4). Use 1% or less."
         )
-    if not options.robust and (failing := failing_units(found["normality_p_value"])):
+    if not options.robust and (failing := failing_units(totals["normality"])):
         notes.append(
             f"The residuals fail a test of normality ({failing}). The gauge assumes normal errors, "
             "so false detections may be more than stated. For a skewed outcome, try its logarithm."
         )
-    ok = found["status"] == 0
-    if (undecided := ok * found.get("undecided", 0)).any():
+    units, undecided = totals["undecided"].tolist()
+    if units:
         notes.append(
-            f"{in_units(undecided > 0)} {counted(int(undecided.sum()), 'date')} could not be "
+            f"{in_units(units, panel)} {counted(undecided, 'date')} could not be "
             "judged, as a term changes there that is constant or collinear in the other half. "
             'Use algorithm = "search" to test every date.'
         )
-    if (lone := int(found["lone_dates"][ok].sum())) and not options.outliers:
+    if (lone := int(totals["lone"])) and not options.outliers:
         notes.append(
             f"A single date makes up {counted(lone, 'regime')}. The search with impulses = true "
             "reports such a date as an outlier."

@@ -1,10 +1,12 @@
 """Check the request, choose the points of the curve, and map the estimator over the units."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
+from distbreak.engine.checkpoints import Piece
 from distbreak.errors import DistbreakError
 from distbreak.methods._plan import Plan
 from distbreak.methods._smooth_null.regression import scratch_bytes
@@ -15,8 +17,12 @@ from distbreak.methods.threshold_curve.options import Options
 from distbreak.methods.threshold_curve.variables import AT, INTERCEPT, TERM, VARIABLES
 from distbreak.numerics.multiplicity import sidak
 from distbreak.panel.panel import Blocks, Panel, distinct_names, outcome_name
-from distbreak.results.assembly import assemble, status_names, with_observations
+from distbreak.results.assembly import Variable, status_names
 from distbreak.results.contract import cautions
+from distbreak.results.drafts import Draft
+from distbreak.results.estimates import estimated
+from distbreak.results.ranks import median
+from distbreak.results.tallies import Largest, Strongest, Tallies, known
 
 _MOST_STEPS = 30
 _WIDEST_SAFE_MULTIPLE = 2.0
@@ -36,19 +42,22 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
     scratch += scratch_bytes(panel.length) * (options.inference == "robust")
     blocks = panel.split(_seconds_per_unit(panel.length, options), scratch)
 
-    def run() -> xr.Dataset:
+    def run() -> Draft:
         at = _points(blocks, options)
-        found = blocks.map(estimate, shared={"settings": dict(options), "at": at})
-        found["adjusted_p_value"] = sidak(found["fine_p_value"])
-        found["significant"] = found["adjusted_p_value"] <= options.alpha
-        found["smooth"] = found["smooth"] == 1
-        found["caution"] = cautions(_doubts(found, options))
-        fields = {name: found[name] for name in VARIABLES if name not in _unasked(options)}
-        fields["status"] = status_names(found["status"], STATUSES)
-        coords = {AT: at, TERM: np.array([INTERCEPT, *terms], dtype=object)}
-        result = assemble(VARIABLES, fields, panel.units, coords=coords)
-        result = result if moderator else result.squeeze(AT, drop=True)
-        return with_observations(result, panel, _strength(found), 2 + len(moderator))
+        found = estimated(blocks, estimate, shared={"settings": dict(options), "at": at})
+        totals = found.tally(_tallies)
+        found = found.then(_verdicts, options=options, tests=totals["tests"])
+        return Draft(
+            _variables(options),
+            found.then(_finish, options=options),
+            panel,
+            found.tally(_strongest, bonus=np.fmax(totals["ratio"], 0))["units"],
+            coords={
+                **({AT: at} if moderator else {}),
+                TERM: np.array([INTERCEPT, *terms], dtype=object),
+            },
+            drawn_inputs=2 + len(moderator),
+        )
 
     return Plan(len(panel.units), len(blocks), blocks.bytes_per_task, run)
 
@@ -66,9 +75,13 @@ def _points(blocks: Blocks, options: Options) -> np.ndarray:
     if options.moderator is None or options.at:
         return np.array(options.at or [0.0], dtype=float)
     shared = {"interior": options.interior}
-    spans = blocks.map(moderator_spans, shared=shared, stage="placing the curve")["span"]
-    spans = spans[~np.isnan(spans[:, 0])]
-    return _round_values(*np.median(spans, axis=0)) if len(spans) else np.zeros(1)
+    spans = estimated(blocks, moderator_spans, shared=shared, stage="placing the curve")
+    lowest, highest = (median(spans, _span_end, end=end) for end in (0, 1))
+    return np.zeros(1) if np.isnan(lowest) else _round_values(lowest, highest)
+
+
+def _span_end(found: Piece, end: int) -> np.ndarray:
+    return found["span"][:, end]
 
 
 def _round_values(lowest: float, highest: float) -> np.ndarray:
@@ -84,6 +97,15 @@ def _round_values(lowest: float, highest: float) -> np.ndarray:
     return np.unique([round(count * step, 1 - power) for count in steps])
 
 
+def _variables(options: Options) -> dict[str, Variable]:
+    absent = [AT] if options.moderator is None else []
+    return {
+        name: replace(variable, dims=tuple(dim for dim in variable.dims if dim not in absent))
+        for name, variable in VARIABLES.items()
+        if name not in _unasked(options)
+    }
+
+
 def _unasked(options: Options) -> list[str]:
     names = [] if options.null_threshold else ["lr_statistic", "lr_p_value"]
     names += [] if options.draws else ["sup_statistic", "p_value", "adjusted_p_value"]
@@ -96,15 +118,41 @@ def _unasked(options: Options) -> list[str]:
     return names
 
 
-def _strength(found: dict[str, np.ndarray]) -> np.ndarray:
-    """The largest t ratio of a change. Significant units come first."""
+def _ratios(found: Piece) -> np.ndarray:
+    """Each unit's largest t ratio of a change."""
     error = np.maximum(found["delta_std_error"], np.finfo(float).eps * np.abs(found["delta"]))
     ratios = np.divide(np.abs(found["delta"]), error, out=np.zeros(error.shape), where=error > 0)
-    strength = ratios.max(axis=1) + found["significant"] * ratios.max(initial=0)
-    return np.where(found["status"] == 0, strength, np.nan)
+    return np.asarray(ratios.max(axis=1))
 
 
-def _doubts(found: dict[str, np.ndarray], options: Options) -> dict[str, np.ndarray]:
+def _tallies(found: Piece) -> Tallies:
+    return {"tests": known(found["fine_p_value"]), "ratio": Largest(_ratios(found))}
+
+
+def _verdicts(found: Piece, options: Options, tests: int) -> Piece:
+    adjusted = sidak(found["fine_p_value"], tests)
+    return {
+        "adjusted_p_value": adjusted,
+        "significant": adjusted <= options.alpha,
+        "smooth": found["smooth"] == 1,
+        "caution": cautions(_doubts(found, options)),
+    }
+
+
+def _strongest(found: Piece, bonus: float) -> Tallies:
+    """Significant units come first."""
+    strength = _ratios(found) + found["significant"] * bonus
+    return {"units": Strongest(found, np.where(found["status"] == 0, strength, np.nan))}
+
+
+def _finish(found: Piece, options: Options) -> Piece:
+    """Without a moderator, the curve's one point is no dimension."""
+    curves = [name for name, variable in VARIABLES.items() if AT in variable.dims]
+    flat = {name: found[name][:, 0] for name in curves if options.moderator is None}
+    return flat | {"status": status_names(found["status"], STATUSES)}
+
+
+def _doubts(found: Piece, options: Options) -> dict[str, np.ndarray]:
     coefficients = 2 * (1 + len(options.regressors)) + len(options.controls)
     thin = found["n_effective"] < _ROWS_PER_COEFFICIENT * coefficients
     doubts = {

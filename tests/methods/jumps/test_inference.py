@@ -3,7 +3,9 @@ import pytest
 from scipy import stats
 
 from distbreak import simulate
-from distbreak.methods.jumps.inference import homogeneity, searched, tail
+from distbreak.methods.jumps.homogeneity import homogeneity
+from distbreak.methods.jumps.inference import searched, tail
+from distbreak.results.estimates import Held
 from tests.methods.jumps import plain
 from tests.methods.jumps.plain import jumps, panel, sample
 
@@ -115,10 +117,12 @@ def test_homogeneity_keeps_its_level_among_few_unequal_units(centre, units):
     rng, errors = np.random.default_rng(5), np.geomspace(1, 3, units)
     known = {"std_error": errors, "degrees_of_freedom": np.full(units, 1e6), "n_tests": errors}
     tests = (
-        homogeneity(known | {"jump": rng.normal(0, errors)}, centre, True, 0.05, "family-wise")
+        homogeneity(
+            Held.of(known | {"jump": rng.normal(0, errors)}), centre, True, 0.05, "family-wise"
+        )[0]
         for _ in range(1000)
     )
-    assert np.mean([test["deviates"].any() for test in tests]) < 0.065
+    assert np.mean([test.piece["deviates"].any() for test in tests]) < 0.065
 
 
 def test_the_tail_holds_where_the_papers_test_fails():

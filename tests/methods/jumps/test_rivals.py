@@ -14,6 +14,7 @@ from distbreak.methods.jumps.confirmation import confirmed, retested
 from distbreak.methods.jumps.explanations import GAIN, SIZE, SQUARES, all_curves, grouped
 from distbreak.methods.jumps.inference import existence
 from distbreak.numerics.multiplicity import sidak_level
+from distbreak.results.estimates import Held
 from tests.contract import check_result
 from tests.methods.jumps.plain import jumps, panel
 
@@ -55,7 +56,7 @@ def test_the_second_test_holds_its_level_whatever_the_bias_of_the_first(bias):
         found = {name: np.full(units, value) for name, value in same.items()}
         found |= {"jump": first, "statistic": first}
         found |= {"rival_jump": second, "rival_statistic": np.abs(second)}
-        found |= existence(found, 1, 0.2, "family-wise")
+        found = existence(Held.of(found), 1, 0.2, "family-wise")[0].piece
         level, retests = sidak_level(0.2, units), retested(found).sum()
         alarms += confirmed(found, 1, 0.2, units, level, retests)["significant"].any()
     assert 0.03 < alarms / panels <= 0.2

@@ -56,8 +56,8 @@ def noise_sentence(result: xr.Dataset) -> str:
         "This allows for outliers, heavy tails, skew, changing variance, persistence up to a "
         "random walk, and smooth trends"
     )
-    noise = {name: result[name].values for name in NOISE_VARIABLES}
-    counts = {"a trend": _trends(noise).sum(), "a walk": _wanders(noise).sum()}
+    noise = {name: result[name].data for name in NOISE_VARIABLES}
+    counts = {"a trend": int(_trends(noise).sum()), "a walk": int(_wanders(noise).sum())}
     seen = [f"{kind} in {count:,} series" for kind, count in counts.items() if count]
     return f"{allowed}: {', '.join(seen)}." if seen and result["status"].size > 1 else f"{allowed}."
 

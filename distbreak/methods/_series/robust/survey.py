@@ -17,6 +17,8 @@ from distbreak.methods._series.robust.noise import DEGREES, KINDS
 from distbreak.methods._series.robust.units import STEP, Found, Task, search_units
 from distbreak.panel.block import Block
 from distbreak.panel.panel import Blocks
+from distbreak.results.estimates import tallied
+from distbreak.results.tallies import Rows, Tallies
 
 _SURVEYED = 1_000
 """About so many units of a larger panel are looked at, drawn by their labels."""
@@ -89,11 +91,16 @@ def surveyed(block: Block, chosen: np.ndarray, task: Task, proposed: np.ndarray)
 
 def panel_noise(
     blocks: Blocks, survey: Callable[..., Piece], shared: dict[str, Any]
-) -> tuple[Noise, Piece]:
-    """Map a method's `survey` over the panel. Returns the noise, and all that the survey gave."""
-    units = len(blocks.panel.units)
-    found = blocks.map(survey, shared=shared | {"units": units}, stage="surveying")
-    return _shares(found), found
+) -> tuple[Noise, int]:
+    """Map a method's `survey` over the panel. Returns the noise, and the units of `status` 0."""
+    shared = shared | {"units": len(blocks.panel.units)}
+    seen = tallied(blocks, survey, _surveys, shared=shared, stage="surveying")
+    return _shares(seen["surveys"]), seen["ok"]
+
+
+def _surveys(found: Piece) -> Tallies:
+    rows = {name: values for name, values in found.items() if name.startswith("survey_")}
+    return {"surveys": Rows(**rows), "ok": np.count_nonzero(found.get("status", np.ones(0)) == 0)}
 
 
 def _shares(found: Piece) -> Noise:
