@@ -334,7 +334,8 @@ def shifts(
     A step is tried at every date, and those that stand out are kept (step-indicator saturation;
     Nielsen and Qian 2023). You choose how many false detections to tolerate. With neither `gauge`
     nor `expected_false`, at most one is expected in the whole panel, and the gauge is at most 1%.
-    By default a shift must stand out against outliers, changing variance, persistence and trends.
+    By default a shift must stand out against outliers, changing variance, persistence and trends,
+    and at most one stable series in twenty is expected to show one.
 
     Parameters
     ----------

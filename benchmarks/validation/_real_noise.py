@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.signal import lfilter
+from scipy.signal import fftconvolve, lfilter
 
 import distbreak as db
 from benchmarks.harness import DATA
@@ -45,6 +45,14 @@ def autoregression(rng, *slopes, shape=SHAPE):
     return lfilter([1], [1, *-np.array(slopes)], shocks)[:, 200:]
 
 
+def long_memory(rng, order, shape=SHAPE):
+    """Fractionally integrated noise, after a run-in of five times its length."""
+    lags = np.arange(1, 6 * shape[1])
+    weights = np.cumprod(np.append(1, (lags - 1 + order) / lags))
+    values = fftconvolve(rng.standard_normal((shape[0], len(weights))), weights[None], axes=1)
+    return values[:, 5 * shape[1] : len(weights)]
+
+
 def normal(rng):
     return rng.standard_normal(SHAPE)
 
@@ -65,6 +73,13 @@ def _garch(rng):
     return values
 
 
+def _volatility_surrogates(rng):
+    """200 days of each stock's log absolute returns, with their spectrum but random phases."""
+    waves = np.fft.rfft(np.log(np.abs(returns()) + 1e-3))
+    values = np.fft.irfft(waves * np.exp(2j * np.pi * rng.random(waves.shape)))
+    return values[:, : SHAPE[1]]
+
+
 DESIGNED = {
     "Returns, shuffled": lambda rng: rng.permuted(days(rng), axis=1),
     "Returns, signs flipped": flipped,
@@ -78,6 +93,7 @@ DESIGNED = {
     "AR(1), 0.9": lambda rng: autoregression(rng, 0.9),
     "Random walks": lambda rng: normal(rng).cumsum(axis=1),
     "Normal": normal,
+    "Long memory, d = 0.3": lambda rng: long_memory(rng, 0.3),
 }
 FURTHER = {
     "Straight trends of 0 to 5 sd": lambda rng: normal(rng) + _each(rng, 0, 5) * _time(),
@@ -92,8 +108,6 @@ FURTHER = {
     "One unit in 20 persistent, one wild": lambda rng: np.vstack(
         [autoregression(rng, 0.7)[:50], rng.standard_t(3, (50, SHAPE[1])), normal(rng)[100:]]
     ),
-}
-UNTRIED = {
     "GARCH(1, 1) with skewed shocks": lambda rng: _garch(rng),
     "Overdispersed counts, a fifth missing": lambda rng: np.where(
         rng.random(SHAPE) < 0.2, np.nan, rng.negative_binomial(0.7, 0.2, SHAPE)
@@ -101,8 +115,17 @@ UNTRIED = {
     "ARMA(2, 1) with Laplace shocks": lambda rng: lfilter(
         [1, 0.4], [1, -0.3, -0.35], rng.laplace(size=(SHAPE[0], SHAPE[1] + 100))
     )[:, 100:],
-    "Long memory, d = 0.3": lambda rng: lfilter(
-        np.cumprod(np.append(1, (np.arange(199) + 0.3) / np.arange(1, 200))), [1], normal(rng)
+    "Long memory, d = 0.45": lambda rng: long_memory(rng, 0.45),
+    "Long memory, d = 0.4, under noise": lambda rng: long_memory(rng, 0.4) + 1.5 * normal(rng),
+    "Long memory, d = 0.4, exponentiated": lambda rng: np.exp(long_memory(rng, 0.4) / 2),
+}
+UNTRIED = {
+    "The spectrum of real volatility": _volatility_surrogates,
+    "Two AR(1)s, 0.4 and 0.97, with t(5) shocks": lambda rng: (
+        lfilter([1], [1, -0.4], rng.standard_t(5, SHAPE)) + 0.15 * autoregression(rng, 0.97)
+    ),
+    "Counts whose rate is an AR(1), 0.8": lambda rng: rng.poisson(
+        np.exp(1 + 0.25 * autoregression(rng, 0.8))
     ),
 }
 """First run when the method was fixed."""

@@ -17,9 +17,12 @@ def describe(
     ok: np.ndarray,
     rows: np.ndarray,
     hac: bool,
-    alpha: float,
+    alpha: float | None,
 ) -> Piece:
-    """Fit the regimes that start at `rows`. Units that are not `ok` have none."""
+    """Fit the regimes that start at `rows`. Units that are not `ok` have none.
+
+    Without `alpha`, the caller has intervals of its own for the dates.
+    """
     edges, firsts = regime_edges(block.offsets, rows)
     fit, width = fit_regimes(block.values, edges), len(block.values)
     owners = np.repeat(np.arange(len(block)), np.diff(firsts))
@@ -40,7 +43,7 @@ def describe(
         _variance(fit, pooled, side, 1.0, point - fit.means[side, 1:])
         for side in (after - 1, after)
     )
-    earlier, later = _date_margins(fit, own, after, alpha)
+    earlier, later = _date_margins(fit, own, after, alpha) if alpha else np.zeros((2, len(rows)))
     first, last = block.offsets[owners[after]] + 1, block.offsets[owners[after] + 1] - 1
     shown = np.flatnonzero(ok[owners])
     coefficients, errors = _coefficients(fit, pooled, shown)

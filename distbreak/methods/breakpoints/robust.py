@@ -23,8 +23,10 @@ def survey(block: Block, terms: Terms, options: Options, most: int, units: int) 
     sample, chosen = sampled(block, units)
     sample = terms.added_to(sample)
     _, whole, shortest = screen(sample, options.trim)
-    with np.errstate(all="ignore"):
-        proposed = least_squares_view(sample, whole, shortest, options, most)[1]
+    proposed = np.zeros(0, np.int64)
+    if terms.names:  # the search proposes changes of the mean alone by itself
+        with np.errstate(all="ignore"):
+            proposed = least_squares_view(sample, whole, shortest, options, most)[1]
     task = _task(whole, shortest, terms, options, most, options.alpha)
     status = screen(terms.added_to(block), options.trim)[0]
     return surveyed(sample, chosen, task, proposed) | {"status": status}
@@ -44,7 +46,7 @@ def estimate(
         task.chance[floor > level] = 1e-300  # the test that the user asked for must reject too
         found = search(block, task, noise, proposed)
         rows = found.rows(STEP)
-        fields |= describe(block, terms, whole, status == 0, rows, options.hac, options.alpha)
+        fields |= describe(block, terms, whole, status == 0, rows, options.hac, None)
         # The noise inflates aveF and expF about as it does supF.
         classical = tests.spare * np.log1p(tests.sup_ratio)
         kept = np.clip(found.units[:, 0] / classical, 0.0, 1.0)

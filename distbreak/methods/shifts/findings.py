@@ -27,8 +27,8 @@ def sentences(result: xr.Dataset, table: pd.DataFrame) -> list[str]:
         return ["No series could be scanned for shifts."]
     options = options_of(result)
     found = found_sentences(result, table, "shift")
-    if "n_outliers" in result:
-        found.append(f"Set aside {counted(int(result['n_outliers'].sum()), 'outlier')}.")
+    if "n_outliers" in result and (outliers := int(result["n_outliers"].sum())):
+        found.append(f"Set aside {counted(outliers, 'outlier')}.")
     where = " over the whole panel" if result["status"].size > 1 else ""
     search = "The robust search" if "persistence" in result else _ALGORITHMS[options["algorithm"]]
     found.append(
@@ -40,7 +40,8 @@ def sentences(result: xr.Dataset, table: pd.DataFrame) -> list[str]:
     )
     if "persistence" in result:
         found.append(noise_sentence(result))
-    if len(table):
+    # The count says little of one series, whose shifts have each passed a stricter test.
+    if len(table) and (where or "persistence" not in result):
         found.append(
             f"By their number alone, the test of no shifts gives "
             f"{p_value(result['panel_p_value'].item())}; the strongest has "

@@ -41,6 +41,8 @@ from distbreak.wording import counted, number, percent
 
 USUAL_GAUGE = 0.01
 """The most that Nielsen and Qian advise."""
+_FEWEST_UNITS = 20
+"""One false shift is little in a panel, but much in one series. Fewer units get the same gauge."""
 _DATES = ("outlier_location", "break_location_lower", "break_location_upper")
 
 
@@ -91,7 +93,8 @@ def _gauge(blocks: Blocks, options: Options, shared: dict[str, Any]) -> float:
     if options.gauge is not None:
         return options.gauge
     if options.expected_false is None:  # a bound will do, and saves a pass over the data
-        return min(USUAL_GAUGE, 1 / max(len(blocks.panel.units) * blocks.panel.axis.size, 1))
+        units = max(len(blocks.panel.units), _FEWEST_UNITS if options.robust else 1)
+        return min(USUAL_GAUGE, 1 / max(units * blocks.panel.axis.size, 1))
     counts = tallied(blocks, count_decisions, _decisions, shared=shared, stage="counting")
     return min(LARGEST_GAUGE, options.expected_false / max(int(counts["decisions"]), 1))
 

@@ -1,5 +1,7 @@
 """The robust default: its kernels against plain algebra, and its findings on real noise."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,7 +36,7 @@ def plain_residual_sum(series, kind, breaks, degree):
 
 
 @pytest.mark.parametrize("changing", [1, 2])
-@pytest.mark.parametrize("kind", [0, 10, 24, 27, 42])
+@pytest.mark.parametrize("kind", [0, 8, 18, 21, 35])
 def test_the_filter_is_generalised_least_squares(changing, kind):
     series, breaks = gappy_series(changing), np.array([12, 27])
     swept = fits.fit_all(series, breaks).swept[:, 0, 0, kind]
@@ -45,6 +47,51 @@ def test_the_filter_is_generalised_least_squares(changing, kind):
         gains = dating.profile(series, fit, dating.duals(fit), moved, allowed).gains[allowed]
         sums = [plain_residual_sum(series, kind, [*others, t], 1) for t in np.flatnonzero(allowed)]
         assert_allclose(gains, plain_residual_sum(series, kind, others, 1) - sums, atol=1e-5)
+
+
+@pytest.mark.parametrize(("place", "order", "top"), [(3, 0.33, 0.0), (9, 0.45, 3.0)])
+def test_long_memory_is_whitened(place, order, top):
+    y = real.long_memory(np.random.default_rng(0), order, (1, 40_000))[0]
+    y += np.sqrt(top) * noise(len(y), seed=1)
+    fixed = np.sin(np.arange(len(y)) * np.array([[0.0], [0.01], [0.1], [1.0]]) + 1)
+    series = kinds.Series(y, fixed, np.arange(2, 5), 1, np.ones(len(y), int), 0.0, kinds.KINDS)
+    grams, logs = kinds.cross_products(series, np.array([100]))
+    assert (np.log(grams[0, 0]) + logs).argmin() == kinds.SHORT + place
+    # A wave's whitened square is inversely proportional to the spectrum at its frequency.
+    spectrum = (2 * np.sin(np.array([0.01, 0.1, 1.0]) / 2)) ** (-2 * order) + top
+    flat = np.diagonal(grams[..., kinds.SHORT + place])[2:5] * spectrum
+    assert_allclose(flat, flat.mean(), rtol=0.1)
+
+
+@both_methods
+def test_long_memory_is_no_break_and_widens_the_error_of_one(method):
+    values = real.long_memory(np.random.default_rng(0), 0.3, (200, 200))
+    assert method(panel(values))["n_breaks"].sum() <= (2 if method is db.shifts else 0)
+    found = db.breaks(method(panel(values[:100] + 5 * step(200, 100)))).query("location == 100")
+    assert len(found) >= 90
+    # Errors for independent noise would be a third of the sizes' spread.
+    assert found["std_error"].mean() == pytest.approx(found["size"].std(), rel=0.25)
+
+
+@both_methods
+def test_one_clean_series_has_one_step_of_its_plain_size(method):
+    y = np.random.default_rng(0).standard_normal(80) + 4 * step(80, 40)
+    result = method(panel(y))
+    found = db.breaks(result)
+    assert_allclose(found[["location", "size"]], [[40, y[40:].mean() - y[:40].mean()]])
+    assert result["caution"].item() == "" and "0 outliers" not in db.summary(result)
+
+
+@pytest.mark.parametrize(("units", "expected"), [(1, 0.05), (4, 0.2), (30, 1.0)])
+def test_a_few_series_are_allowed_a_false_shift_in_twenty(units, expected):
+    assert db.shifts(panel(noise(units, 100)))["gauge"] == pytest.approx(expected / units / 100)
+
+
+def test_a_burst_that_is_no_spell_does_not_hide_the_shifts(shared_data):
+    """The well log has bursts of two or three dates, beside shifts that its annotators agree on."""
+    series = json.loads((shared_data / "series/tcpd/series.json").read_text())
+    found = db.shifts(panel(np.array(series["well_log"], float)))["break_location"].values
+    assert {179, 255, 281, 311, 343, 402, 412, 422, 432} <= set(found)
 
 
 @both_methods

@@ -14,11 +14,12 @@ from distbreak.methods._series.robust.fits import (
     averaged,
     credit_for,
     deviances,
+    likeliest,
     sweep,
     wild_statistic,
     wildness,
 )
-from distbreak.methods._series.robust.noise import DEGREES, Series, integer
+from distbreak.methods._series.robust.noise import DEGREES, SHORT, Series, integer
 from distbreak.numerics.compiling import kernel
 
 _MANY = 8
@@ -66,18 +67,22 @@ def prune(
     """Mark the breaks that stay for now. Also returns the evidence for the strongest.
 
     Each break, and each pair of neighbours, must pass under normal noise. It must pass under wild
-    noise too, with a credit that grows as that becomes unlikely. `fits` is used up.
+    noise too, with a credit that grows as that becomes unlikely. Several breaks use up `fits`.
     """
     credit = credit_for(rule.wild_odds + wildness(fit.residuals))
     spare = spare_of(series, count)
-    held = averaged(deviances(series, fits, np.empty(0, np.int64), spare), rule.penalties)[0]
+    table = deviances(series, fits, np.empty(0, np.int64), spare)
+    held = averaged(table, rule.penalties)
+    _, degree, kind = likeliest(table, rule.penalties, table.shape[1])
     bars = (max(bar, rule.further) if count > 1 else bar, rule.pair)
     lacking, widths, strongest, worst = np.zeros(count), np.zeros(count, np.int64), 0.0, 0
     for b in range(count):
         for width in range(1, min(2, count - b) + 1):
             columns = columns_of(series, b, width)
-            ratio = averaged(deviances(series, fits, columns, spare), rule.penalties)[0] - held
-            ratio = min(ratio, wild_statistic(fit, columns) + credit)
+            without = deviances(series, fits, columns, spare)
+            wald = spare * np.expm1((without[degree, kind] - table[degree, kind]) / spare)
+            wild = wild_statistic(fit, columns, wald if kind >= SHORT else np.inf)
+            ratio = min(averaged(without, rule.penalties) - held, wild + credit)
             strongest = max(strongest, ratio) if width == 1 else strongest
             if bars[width - 1] - ratio > lacking[b]:
                 lacking[b], widths[b] = bars[width - 1] - ratio, width
@@ -109,11 +114,11 @@ def _best_subset(
         for b in range(count):
             if alive[b]:
                 table = deviances(series, fits, columns_of(series, b, integer(1)), spare)
-                deviance = averaged(table, rule.penalties)[0]
+                deviance = averaged(table, rule.penalties)
                 if deviance < least:
                     weakest, least = b, deviance
         table = deviances(series, fits, np.empty(0, np.int64), spare)
-        alive[weakest], loss = False, loss + least - averaged(table, rule.penalties)[0]
+        alive[weakest], loss = False, loss + least - averaged(table, rule.penalties)
         for degree in range(DEGREES):
             for column in columns_of(series, integer(weakest), integer(1)):
                 sweep(fits.swept[degree], column)

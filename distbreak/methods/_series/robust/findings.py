@@ -4,12 +4,10 @@ import numpy as np
 import xarray as xr
 
 from distbreak.engine.checkpoints import Piece
+from distbreak.methods._series.robust.noise import WANDERS
 from distbreak.methods._series.robust.units import OUTLIER, Found
 from distbreak.panel.block import Block
 from distbreak.results.assembly import UNIT, Variable
-
-WANDERS = 0.93
-"""From this persistence on, a series of usual length cannot be told from a random walk."""
 
 NOISE_VARIABLES = {
     "persistence": Variable(
@@ -25,17 +23,18 @@ def restated(fields: Piece, found: Found, block: Block) -> Piece:
     """The refit's `fields`, with what the noise changes.
 
     Where a series trends or wanders, its regimes' means differ by more than the break. There the
-    size is that of the generalised regression.
+    size is that of the generalised regression. Elsewhere the error allows for the gap between them.
     """
     sizes, errors, earliest, latest = found.breaks.T
     noise = {"persistence": found.units[:, 3].round(4), "trend_degree": found.units[:, 4].copy()}
     drifts = np.repeat(_trends(noise) | _wanders(noise), fields["n_breaks"])
+    widened = np.fmax(np.hypot(errors, sizes - fields["break_size"]), fields["break_std_error"])
     return (
         fields
         | noise
         | {
             "break_size": np.where(drifts, sizes, fields["break_size"]),
-            "break_std_error": np.where(drifts, errors, np.fmax(errors, fields["break_std_error"])),
+            "break_std_error": np.where(drifts, errors, widened),
             "break_location_lower": block.position[earliest.astype(np.int64)],
             "break_location_upper": block.position[latest.astype(np.int64)],
             "n_outliers": np.diff(np.searchsorted(found.rows(OUTLIER), block.offsets)),

@@ -105,19 +105,26 @@ def deviances(series: Series, fits: Fits, dropped: np.ndarray, spare: float) -> 
 
 
 @kernel
-def averaged(table: np.ndarray, penalties: np.ndarray) -> tuple[float, int, int]:
-    """The deviance of the likelihood averaged over the noises, and the likeliest's place."""
-    least, degree, kind, total = np.inf, 0, 0, 0.0
-    for d in range(DEGREES):
-        for k in range(table.shape[1]):
+def likeliest(table: np.ndarray, penalties: np.ndarray, kinds: int) -> tuple[float, int, int]:
+    """Among the first so many `kinds`: the least deviance with its penalty, its degree and kind."""
+    least, degree, kind = np.inf, 0, 0
+    for d in range(len(table)):
+        for k in range(kinds):
             if table[d, k] + penalties[d, k] < least:
                 least, degree, kind = table[d, k] + penalties[d, k], d, k
+    return least, degree, kind
+
+
+@kernel
+def averaged(table: np.ndarray, penalties: np.ndarray) -> float:
+    """The deviance of the likelihood averaged over the noises."""
+    least, total = likeliest(table, penalties, table.shape[1])[0], 0.0
     for d in range(DEGREES):
         for k in range(table.shape[1]):
             excess = table[d, k] + penalties[d, k] - least
             if excess < 30:
                 total += np.exp(-excess / 2)
-    return least - 2 * np.log(total), degree, kind
+    return least - 2 * np.log(total)
 
 
 @kernel
@@ -160,9 +167,12 @@ def influence(fit: Fitted, contrast: np.ndarray) -> tuple[float, float, float]:
 
 
 @kernel
-def wild_statistic(fit: Fitted, columns: np.ndarray) -> float:
+def wild_statistic(fit: Fitted, columns: np.ndarray, wald: float) -> float:
     """The likelihood ratio for `columns`, if the dates that they rest on have a variance of their
-    own. It holds for heavy tails, skew and changing variance, and asks much of a few dates."""
+    own. It holds for heavy tails, skew and changing variance, and asks much of a few dates.
+
+    `wald` is their statistic under the likeliest noise, which may remember more than `fit` does.
+    """
     count = len(columns)
     block, sizes = np.empty((count + 1, count + 1, 1)), np.empty(count)
     block[0, 0, 0] = 0.0
@@ -177,6 +187,7 @@ def wild_statistic(fit: Fitted, columns: np.ndarray) -> float:
     for i in range(count):
         contrast[columns[i] - 1] = block[0, i + 1, 0]
     gain, variance, dates = influence(fit, contrast)
+    gain = min(gain, wald * fit.variance)
     return with_own_variance(gain / variance, dates) if gain > 0 else 0.0
 
 

@@ -4,6 +4,10 @@ Noise is an AR(1), with or without independent noise on top, around a polynomial
 white noise, random walks, and a level that wanders slowly. The Kalman filter gives each kind's
 exact likelihood, also across gaps. The smoothest kinds are walks whose steps persist; their
 momentum enters the likelihood, and is left out where breaks are dated and measured.
+
+The last kinds have long memory. Their forecasts are weighted sums of a few fading averages of the
+past, which mimic a fractional difference over thousands of dates. They too enter the likelihood,
+while breaks are dated under the likeliest of the others.
 """
 
 from collections.abc import Callable
@@ -17,26 +21,64 @@ integer = cast(Callable[[int], int], np.int64)
 """Wraps a constant passed to a kernel, which numba would otherwise compile again for that value."""
 DEGREES = 3
 """No trend, a simple one, or a more supple one."""
+WANDERS = 0.93
+"""From this persistence on, a series of usual length cannot be told from a random walk."""
 _WALK = 1 - 1e-6
-_PLAIN = np.append(np.sin(np.linspace(0, np.pi / 2, 25))[:-1], _WALK)
+_PLAIN = np.append(np.sin(np.linspace(0, np.pi / 2, 19))[:-1], _WALK)
 _HIDDEN = {
     0.8: np.geomspace(0.05, 1.5, 4),
-    0.95: np.geomspace(0.005, 1.0, 6),
-    _WALK: np.geomspace(1e-4, 3.0, 14),
+    0.95: np.geomspace(0.005, 1.0, 5),
+    _WALK: np.geomspace(1e-4, 3.0, 13),
 }
 """By persistence: the variances of an AR(1)'s shocks, over that of the noise on top."""
+CALM = int(np.count_nonzero(_PLAIN < 0.5))
+"""So many of the first kinds forget within a few dates."""
 _SMOOTH = (0.2, 0.4, 0.6, 0.75, 0.88, 0.96, 0.995)
 """The persistence of a random walk's steps, as in output or population."""
+_LONG = (
+    *((order, 0.0, 0.0) for order in (0.1, 0.17, 0.25, 0.33, 0.42, 0.55, 0.75)),
+    (0.3, 2.0, 0.0),
+    *((0.45, top, 0.0) for top in (1.0, 3.0, 10.0)),
+    *((0.65, top, 0.0) for top in (2.0, 8.0, 40.0)),
+    (0.25, 0.0, 0.4),
+    (0.35, 0.0, 0.7),
+)
+"""The order of a fractional difference, the variance of the noise on top (as in measured
+volatility), and the persistence of the shocks. Loops over fewer than 16 are not vectorised."""
 KINDS = np.array(
     [(rho, 1.0, 0.0, 0.0) for rho in _PLAIN]
     + [(rho, shock, 1.0, 0.0) for rho, shocks in _HIDDEN.items() for shock in shocks]
     + [(_WALK, 1.0, 0.0, momentum) for momentum in _SMOOTH]
+    + [(rho, 1.0, 0.0, 0.0) for _, _, rho in _LONG]
 ).T.copy()
 """By rows: the persistence, the variances of the shocks and of the noise on top, the momentum."""
 _COUNT = KINDS.shape[1]
+SHORT = _COUNT - len(_LONG)
+"""So many of the first kinds have no long memory."""
+_FADING = np.array([0.0, 0.7, 0.957, 0.994, 0.9991])
+"""What each average of the past keeps from one date to the next."""
 _RIDGE = 1e-10
 """Lets columns be collinear: such a column seems worthless."""
 _ROUNDING = 1e-13
+
+
+def _recall() -> np.ndarray:
+    """Averages by kinds: the weights whose forecast errors come nearest to white noise."""
+    order, top, _ = np.array(_LONG).T[:, :, None]
+    waves = np.pi * np.maximum(np.arange(4097), 1 / (2 * np.pi)) / 4096
+    # The filter that whitens a spectrum is the causal half of its logarithm's transform.
+    cepstrum = np.fft.irfft(np.log((2 * np.sin(waves / 2)) ** (-2 * order) + top))[:, :4096]
+    cepstrum[:, 0] = 0.0
+    places = np.geomspace(2, 4096, 80).astype(np.int64)
+    colouring = np.exp(np.fft.rfft(cepstrum, 8192)[:, places, None])
+    lag = np.exp(-1j * waves[places, None])
+    terms = colouring * lag / (1 - _FADING * lag)
+    adjoint = terms.conj().swapaxes(1, 2)
+    weights = np.linalg.solve((adjoint @ terms).real, (adjoint @ (colouring - 1)).real)
+    return weights[..., 0].T.copy()
+
+
+_RECALL = _recall()
 
 
 class Series(NamedTuple):
@@ -94,17 +136,19 @@ def cross_products(series: Series, breaks: np.ndarray) -> tuple[np.ndarray, np.n
     """Of the whitened `design`, with kinds on the last axis; and each kind's log determinant.
 
     That is per date, and of the restricted likelihood, which does not see the series' level.
+    Long memory costs time and serves only to test breaks, so without any it is left out.
     """
     columns = design(series, breaks)
     width, changes = len(columns), columns.shape[1] - 1
-    grams, logs = np.zeros((width, width, _COUNT)), np.zeros(_COUNT)
+    count = _COUNT if len(breaks) else SHORT
+    grams, logs = np.zeros((width, width, count)), np.zeros(count)
     states, errors = np.zeros((width, _COUNT)), np.empty((width, _COUNT))
-    # Rows of one array, of a length known when compiling, so that the loops are vectorised.
-    work = np.zeros((11, _COUNT))
+    # Rows of one array, so that the loops are vectorised.
+    work, pasts = np.zeros((12, _COUNT)), np.zeros((width, len(_FADING)))
     rho, shock, top, momentum = work[0], work[1], work[2], work[3]
     variances, weights, gains, decay = work[4], work[5], work[6], work[7]
-    products, weighted, opening = work[8], work[9], work[10]
-    for k in range(_COUNT):
+    products, weighted, opening, recalled = work[8], work[9], work[10], work[11]
+    for k in range(count):
         for row in range(4):
             work[row, k] = series.kinds[row, k]
         variances[k], products[k] = shock[k] / (1 - rho[k] ** 2), 1.0
@@ -113,29 +157,37 @@ def cross_products(series: Series, breaks: np.ndarray) -> tuple[np.ndarray, np.n
     for t in range(columns.shape[1]):
         if begun < len(breaks) and breaks[begun] == t:
             begun, active = begun + 1, active + series.changing
-        for k in range(_COUNT):
+        for k in range(count):
             weight = 1 / (variances[k] + top[k])
             gain = variances[k] * weight
             weights[k], gains[k], decay[k] = weight, gain, rho[k]
             variances[k] = rho[k] * rho[k] * gain * top[k] + shock[k] + opening[k]
             products[k], opening[k] = products[k] * weight, 0.0
         for _ in range(series.gaps[t] - 1):
-            for k in range(_COUNT):
+            for k in range(count):
                 variances[k] = rho[k] * rho[k] * variances[k] + shock[k]
                 decay[k] *= rho[k]
         for i in range(active):
             value, before = columns[i, t], columns[i, max(t - 1, 0)]
-            for k in range(_COUNT):
-                error = value - momentum[k] * before - states[i, k]
+            if len(breaks):
+                for k in range(_COUNT - SHORT):
+                    total = 0.0
+                    for m in range(len(_FADING)):
+                        total += _RECALL[m, k] * pasts[i, m]
+                    recalled[SHORT + k] = total
+                for m in range(len(_FADING)):
+                    pasts[i, m] = _FADING[m] * pasts[i, m] + value
+            for k in range(count):
+                error = value - momentum[k] * before - recalled[k] - states[i, k]
                 errors[i, k], weighted[k] = error, error * weights[k]
                 states[i, k] = decay[k] * (states[i, k] + gains[k] * error)
             for j in range(i + 1):
-                for k in range(_COUNT):
+                for k in range(count):
                     grams[i, j, k] += weighted[k] * errors[j, k]
         if t % 48 == 47:
-            for k in range(_COUNT):
+            for k in range(count):
                 logs[k], products[k] = logs[k] - np.log(products[k]), 1.0
-    for k in range(_COUNT):
+    for k in range(count):
         logs[k] = (
             logs[k] + np.log(grams[1, 1, k] / (1 - momentum[k]) ** 2 / products[k])
         ) / changes

@@ -128,10 +128,12 @@ def _unforeseen(residuals: np.ndarray) -> tuple[float, float]:
         squares += residuals[t] ** 2
         products += residuals[t] * residuals[t - 1]
     slope, sizes = max(products, 0.0) / (squares + 1e-12), 1e-6
+    squares = (1 - slope * slope) * residuals[0] ** 2 + 1e-12
     for t in range(1, len(residuals)):
-        sizes += abs(residuals[t] - slope * residuals[t - 1])
+        error = residuals[t] - slope * residuals[t - 1]
+        squares, sizes = squares + error * error, sizes + abs(error)
     length = len(residuals)
-    return length * np.log(squares * (1 - slope * slope) + 1e-12), 2 * length * np.log(sizes)
+    return length * np.log(squares), 2 * length * np.log(sizes)
 
 
 @kernel

@@ -12,16 +12,16 @@ from distbreak.methods._series.robust.dating import (
     peak,
     profile,
 )
-from distbreak.methods._series.robust.evidence import Rule, prune, spare_of
+from distbreak.methods._series.robust.evidence import Rule, columns_of, prune, spare_of
 from distbreak.methods._series.robust.fits import (
     Fits,
     Fitted,
-    averaged,
     deviances,
     fit_all,
     fit_one,
+    likeliest,
 )
-from distbreak.methods._series.robust.noise import Series, integer
+from distbreak.methods._series.robust.noise import SHORT, Series, integer
 from distbreak.numerics.compiling import kernel
 
 _ROUNDS, _MOVES = 12, 3
@@ -32,6 +32,8 @@ _PROMISING = 0.5
 
 class Choice(NamedTuple):
     breaks: np.ndarray
+    table: np.ndarray
+    """The deviances under every noise; zeros if a glance was enough."""
     fit: Fitted
     degree: int
     kind: int
@@ -48,13 +50,14 @@ def choose(series: Series, breaks: np.ndarray, rule: Rule) -> Choice:
     length, tried = len(series.outcome), np.zeros(len(series.outcome), np.bool_)
     statistic, moves, rounds = 0.0, 0, 0
     # Where white noise is the rule, a unit that shows nothing under it needs no other kind.
-    glance = not len(breaks) and rule.penalties[0, 0] < 2 * np.log(1 / _MOSTLY)
+    known = not len(breaks) and rule.penalties[0, 0] < 2 * np.log(1 / _MOSTLY)
     fits, degree, kind = Fits(np.empty((0, 0, 0, 0)), np.empty(0)), integer(0), integer(0)
+    table = np.zeros(rule.penalties.shape)
     while True:
-        if not glance:
+        if not known:
             fits = fit_all(series, breaks)
             table = deviances(series, fits, breaks[:0], spare_of(series, len(breaks)))
-            _, degree, kind = averaged(table, rule.penalties)
+            _, degree, kind = likeliest(table, rule.penalties, integer(SHORT))
         fit = fit_one(series, breaks, degree, kind)
         rows = duals(fit)
         if moves < _MOVES and _redate(series, fit, rows, breaks, rule.shortest):
@@ -72,7 +75,11 @@ def choose(series: Series, breaks: np.ndarray, rule: Rule) -> Choice:
             stays, statistic = prune(series, len(breaks), fits, fit, bar, rule)
             breaks = marked(breaks, stays)
             if len(breaks) <= last:
-                moves = min(moves, _MOVES - 1)
+                moves, known = min(moves, _MOVES - 1), last == 0
+                if known:  # the fits with one break hold those without it
+                    lone = columns_of(series, integer(0), integer(1))
+                    table = deviances(series, fits, lone, spare_of(series, integer(0)))
+                    _, degree, kind = likeliest(table, rule.penalties, integer(SHORT))
                 continue
         date, rounds = peak(further.gains), rounds + 1
         score = further.gains[date] / fit.variance
@@ -80,8 +87,8 @@ def choose(series: Series, breaks: np.ndarray, rule: Rule) -> Choice:
         if tried[date] or score < _PROMISING * bar or rounds > _ROUNDS or not room:
             if not len(breaks) and not tried[date] and room:
                 statistic = max(statistic, score)
-            return Choice(breaks, fit, degree, kind, statistic, bar, span, stride)
-        tried[date], moves, glance = True, _MOVES - 1, False
+            return Choice(breaks, table, fit, degree, kind, statistic, bar, span, stride)
+        tried[date], moves, known = True, _MOVES - 1, False
         breaks = _with(breaks, date)
 
 

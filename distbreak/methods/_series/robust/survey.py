@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from distbreak.engine.checkpoints import Piece
-from distbreak.methods._series.robust.noise import DEGREES, KINDS
+from distbreak.methods._series.robust.noise import DEGREES, KINDS, SHORT
 from distbreak.methods._series.robust.units import STEP, Found, Task, search_units
 from distbreak.panel.block import Block
 from distbreak.panel.panel import Blocks
@@ -29,10 +29,10 @@ _ROUNDS = 200
 
 
 def _first_shares() -> tuple[np.ndarray, np.ndarray]:
-    """Before any unit is seen: white noise, an AR(1) and a hidden one as 2 : 2 : 1."""
-    hidden = KINDS[2] > 0
-    kinds = np.where(hidden, 0.2 / hidden.sum(), 0.4 / ((~hidden).sum() - 1))
-    kinds[0] = 0.4
+    """Before any unit is seen: the shares of white noise, an AR(1), a hidden one, long memory."""
+    place = np.arange(KINDS.shape[1])
+    family = np.select([place == 0, place >= SHORT, KINDS[2] > 0], [0, 3, 2], 1)
+    kinds = (np.array([0.4, 0.3, 0.15, 0.15]) / np.bincount(family))[family]
     return 0.5 ** np.arange(DEGREES) / (0.5 ** np.arange(DEGREES)).sum(), kinds
 
 

@@ -20,9 +20,18 @@ from distbreak.methods._series.robust.fits import (
     fit_all,
     fit_one,
     influence,
+    likeliest,
     wildness,
 )
-from distbreak.methods._series.robust.noise import DEGREES, Series, integer, own_kinds
+from distbreak.methods._series.robust.noise import (
+    CALM,
+    DEGREES,
+    SHORT,
+    WANDERS,
+    Series,
+    integer,
+    own_kinds,
+)
 from distbreak.methods._series.robust.proposals import propose, resolution, roughness, strays
 from distbreak.methods._series.robust.selection import Choice, choose, marked
 from distbreak.numerics.compiling import kernel
@@ -36,6 +45,8 @@ _BURST = 3
 """So many dates may stray together, where they are far too few for a regime."""
 _NEARBY = 10
 _SUPPLE = (0, 3, 7)
+_PLAINLY = 2 * np.log(10)
+"""A trend or a walk is named only if it is ten times as likely as calm noise."""
 
 
 class Task(NamedTuple):
@@ -103,8 +114,8 @@ def search_units(
         # A date's distance from its neighbours' mean has one and a half times the noise's variance.
         spread = np.sqrt(1.5) * max(roughness(series.outcome), np.sqrt(3 * series.rounding))
         burst = min(max(task.shortest[unit] // 2, 1), _BURST)
-        aside = strays(series.outcome, task.stray * spread, burst)
-        others, odds = _without(rows, aside, fewest), 0.0
+        reach = task.stray * spread
+        others, odds = _without(rows, strays(series.outcome, reach, burst), fewest), 0.0
         while True:
             if len(others) < len(rows):
                 odds, rows = max(odds, wildness(series.outcome)), others
@@ -120,7 +131,8 @@ def search_units(
                 wild_odds + odds,
             )
             choice = choose(series, _proposed(series, found.marks, rows, rule), rule)
-            others = _without(rows, _lone_dates(choice.breaks, len(rows)), fewest)
+            bursts, reach = strays(series.outcome, reach, integer(_BURST)), np.inf
+            others = _without(rows, _outlying(choice.breaks, bursts), fewest)
             if task.stray == np.inf or len(others) == len(rows):
                 break
         found.marks[offsets[unit] : offsets[unit + 1]].fill(OUTLIER)
@@ -131,13 +143,25 @@ def search_units(
         if len(found.tables):
             seen = _survey(series, choice, rule.shortest, found.tables[unit])
         else:
-            _describe(series, choice, rule.shortest, task, rows, scale, found.breaks[written:])
+            _describe(series, choice, rule, task, rows, scale, found.breaks[written:])
             written, seen = written + len(choice.breaks), wildness(choice.fit.residuals)
         summary = found.units[unit]
         summary[0], summary[1] = choice.statistic, choice.bar
         peaks = chance_peaks(choice.statistic, rule.rank, choice.span, choice.stride)
-        summary[2], summary[3] = -np.expm1(-peaks), series.kinds[0, choice.kind]
-        summary[4], summary[5] = series.used[choice.degree] - series.used[0], seen + odds
+        degree, kind = _named_noise(series, choice, penalties)
+        summary[2], summary[3] = -np.expm1(-peaks), series.kinds[0, kind]
+        summary[4], summary[5] = series.used[degree] - series.used[0], seen + odds
+
+
+@kernel
+def _named_noise(series: Series, choice: Choice, penalties: np.ndarray) -> tuple[int, int]:
+    """The degree and kind to report. The test has weighed them all, whichever is named."""
+    degree, kind = choice.degree, choice.kind
+    if degree or series.kinds[0, kind] >= WANDERS:
+        calm = likeliest(choice.table[:1], penalties, integer(CALM))
+        if calm[0] < choice.table[degree, kind] + penalties[degree, kind] + _PLAINLY:
+            return calm[1], calm[2]
+    return degree, kind
 
 
 @kernel
@@ -211,20 +235,23 @@ def _proposed(series: Series, marks: np.ndarray, rows: np.ndarray, rule: Rule) -
 
 
 @kernel
-def _lone_dates(breaks: np.ndarray, length: int) -> np.ndarray:
-    """A regime of one date is an outlier: the same fit, told more simply."""
-    lone, start = np.zeros(length, np.bool_), 0
+def _outlying(breaks: np.ndarray, bursts: np.ndarray) -> np.ndarray:
+    """Mark each regime of one date, which is an outlier: the same fit, told more simply. Of the
+    `bursts`, those that made no regime stay marked, lest they pass for noise and hide shifts."""
+    start = 0
     for b in range(len(breaks) + 1):
-        stop = breaks[b] if b < len(breaks) else length
-        lone[start], start = stop == start + 1, stop
-    return lone
+        stop = breaks[b] if b < len(breaks) else len(bursts)
+        if stop - start <= _BURST:
+            bursts[start:stop].fill(stop == start + 1)
+        start = stop
+    return bursts
 
 
 @kernel
 def _describe(
     series: Series,
     choice: Choice,
-    shortest: int,
+    rule: Rule,
     task: Task,
     rows: np.ndarray,
     scale: float,
@@ -235,21 +262,31 @@ def _describe(
     if not len(choice.breaks):
         return
     backward = duals(fit)
+    _, degree, kind = likeliest(choice.table, rule.penalties, choice.table.shape[1])
+    swept = fit_all(series, choice.breaks).swept if kind >= SHORT else np.empty((0, 0, 0, 0))
     for b, date in enumerate(choice.breaks):
         contrast, column = np.zeros(len(fit.basis)), len(series.fixed) + b * series.changing
         contrast[column] = 1.0
         if task.trend >= 0:
             contrast[column + 1 + task.trend] = series.fixed[1 + task.trend, date]
         spread, variance, _ = influence(fit, contrast)
+        size = dot(contrast, fit.coefficients)
+        if kind >= SHORT:  # long memory leaves a size less sure than `fit` knows
+            size, remembered, spare = 0.0, 0.0, spare_of(series, len(choice.breaks))
+            for i in range(column, column + series.changing):
+                size += contrast[i] * swept[degree, 0, 1 + i, kind]
+                for j in range(column, column + series.changing):
+                    remembered -= contrast[i] * swept[degree, 1 + i, 1 + j, kind] * contrast[j]
+            spread = max(spread, remembered * swept[degree, 0, 0, kind] / spare / fit.variance)
         nearby = fit.residuals[max(date - _NEARBY, 0) : date + _NEARBY]
         local = max(variance, dot(nearby, nearby) / len(nearby))
-        allowed = open_dates(length, choice.breaks, b, shortest)
+        allowed = open_dates(length, choice.breaks, b, rule.shortest)
         gains = profile(series, fit, backward, b, allowed).gains
         first = last = date
         for t in range(length):
             if allowed[t] and gains[t] >= gains[date] - task.drop * local:
                 first, last = min(first, t), max(last, t)
-        described[b, 0] = scale * dot(contrast, fit.coefficients)
+        described[b, 0] = scale * size
         described[b, 1] = scale * np.sqrt(spread * variance)
         # An outlier just before a date may belong to the new regime.
         described[b, 2], described[b, 3] = rows[first - 1] + 1, rows[last]
