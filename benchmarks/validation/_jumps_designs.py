@@ -137,14 +137,14 @@ def logistic_curve(rng, units):
     return Drawn(x, 4 * special.expit(3 * (x - 1.4)), rng.standard_t(4, x.shape), options)
 
 
-def steep_curve(rng, units):
+def steep_curve(rng, units, rise=3.0, steepness=10.0):
     x = rng.uniform(-1, 1, (units, 1000))
-    return Drawn(x, 3 * special.expit(10 * x), 0.5 * rng.standard_normal(x.shape))
+    return Drawn(x, rise * special.expit(steepness * x), 0.5 * rng.standard_normal(x.shape))
 
 
-def kink_beside(rng, units, curvature=0.0, kink=10.0, place=0.05, **options):
+def kink_beside(rng, units, curvature=0.0, **options):
     x = rng.uniform(-1, 1, (units, 1000))
-    mean = curvature * x**2 + kink * np.maximum(x - place, 0)
+    mean = curvature * x**2 + 10 * np.maximum(x - 0.05, 0)
     return Drawn(x, mean, 0.3 * rng.standard_normal(x.shape), options)
 
 
@@ -175,3 +175,26 @@ def dated_grid(rng, units):
     x = autoregression(rng, 0.995, (units, 1000))
     error = np.exp(0.5 * autoregression(rng, 0.95, x.shape))
     return Drawn(x, np.cos(x), error, {"quantiles": 5})
+
+
+def rounded_kink(rng, units):
+    x = rng.uniform(-1, 1, (units, 800))
+    return Drawn(x, 4 * np.hypot(x, 0.3), rng.standard_normal(x.shape), {"derivative": 1})
+
+
+def saturating_curve(rng, units):
+    x = rng.gamma(2, 1, (units, 2000))
+    mean = 8 * x**3 / (1 + x**3)
+    return Drawn(x, mean, (0.3 + 0.1 * mean) * rng.standard_normal(x.shape), {"thresholds": 0.8})
+
+
+def tax_schedule(rng, units):
+    x = rng.lognormal(0, 0.5, (units, 3000))
+    mean = 4 * np.maximum(x - 0.9, 0) + 3 * np.maximum(x - 1.25, 0)
+    return Drawn(x, mean, 0.3 * rng.standard_t(4, x.shape), {"thresholds": 1.0})
+
+
+def counts_on_a_hump(rng, units):
+    x = rng.standard_normal((units, 1500))
+    mean = 1 + 6 * np.exp(-2 * x**2)
+    return Drawn(x, mean, rng.poisson(mean) - mean, {"quantiles": 9, "derivative": 1})

@@ -4,7 +4,6 @@ from collections import defaultdict
 from functools import partial
 
 import numpy as np
-from scipy import stats
 
 import distbreak as db
 from benchmarks.harness import table
@@ -13,6 +12,8 @@ from benchmarks.validation._jumps import rate
 from distbreak.methods.jumps.trust import BEND, BIASED, CAUTIONS, OTHER_BREAK
 
 PANELS, UNITS, ALPHA = 200, 100, 0.05
+EACH_AT_ALPHA = 1 - (1 - ALPHA) ** UNITS
+"""The family's level at which each unit's interval has the level `ALPHA`."""
 OF_RIVALS = [CAUTIONS[code] for code in (0, BEND, OTHER_BREAK, BIASED)]
 DESIGNED_ON = {
     "A line, n = 500": designs.slope,
@@ -30,17 +31,27 @@ DESIGNED_ON = {
     "Kinks at 17 quantiles, on a jump of 4 sd": designs.step_among_kinks,
     "A kink beside the threshold": designs.kink_beside,
     "The same on a parabola": partial(designs.kink_beside, curvature=3.0),
+    "The same on a faint parabola, bent the other way": partial(
+        designs.kink_beside, curvature=-1.2
+    ),
+    "Kinks on a V that is rounded": designs.rounded_kink,
+    "A logistic rise of 2 sd, about one bandwidth wide": partial(
+        designs.steep_curve, rise=1.0, steepness=20.0
+    ),
+    "Binary outcome in 150 uneven villages that share x": designs.binary_in_villages,
     "Jumps at 17 quantiles, on a kink": partial(designs.kink_beside, quantiles=17),
     "Jumps at 17 quantiles, y censored at 0": designs.censored,
 }
 HELD_OUT = {
     "Poisson counts by age in years": designs.counts_by_age,
-    "Binary outcome in 150 uneven villages that share x": designs.binary_in_villages,
     "60 firms of 20 years, stacked, t(3) noise": designs.stacked_firms,
     "40 uneven schools with `cluster_by`, skewed effects": designs.pupils_in_schools,
     "Kinks in a logistic curve, lognormal x, t(4) noise": designs.logistic_curve,
     "Rotated volatility on the 60-day return": partial(designs.rotated_volatility, days=60),
     "5 quantiles of a persistent x, persistent skewed noise": designs.dated_grid,
+    "A saturating curve, skewed x, growing noise": designs.saturating_curve,
+    "A tax schedule with a kink on each side, t(4) noise": designs.tax_schedule,
+    "Kinks at 9 quantiles, Poisson counts on a hump": designs.counts_on_a_hump,
 }
 
 
@@ -51,9 +62,8 @@ def _passes(result):
 
 
 def _covers(result, size):
-    margin = stats.t.isf(ALPHA / 2, result["degrees_of_freedom"]) * result["std_error"].values
-    trusted = (result["status"] == "ok") & (result["caution"] == "")
-    return (np.abs(result["jump"].values - size) <= margin)[trusted.values]
+    covered = (result["jump_lower"].values <= size) & (size <= result["jump_upper"].values)
+    return covered[(result["status"].values == "ok") & np.isin(result["caution"], OF_RIVALS)]
 
 
 def _met(flag):
@@ -73,11 +83,11 @@ def _null_row(design, rng, panels):
         seen["paper"].append(plain["significant"].any().item())
         if "quantiles" not in drawn.options and "derivative" not in drawn.options:
             size = 1.5 * drawn.error.std(axis=1)
-            planted = drawn.run(size[:, None])
+            planted = drawn.run(size[:, None], alpha=EACH_AT_ALPHA)
             seen["power"].extend(_passes(planted))
             seen["covers"].extend(_covers(planted, size))
         elif "quantiles" not in drawn.options:
-            seen["covers"].extend(_covers(result, 0))
+            seen["covers"].extend(_covers(drawn.run(alpha=EACH_AT_ALPHA), 0))
     mean = {name: np.mean(values) for name, values in seen.items()}
     met = mean["unit"] <= 0.08 and mean["panel"] <= 0.1 and mean.get("covers", 1) >= 0.9
     shares = [f"{100 * mean[n]:.0f}" if n in mean else "" for n in ("paper", "covers", "power")]
@@ -106,6 +116,21 @@ def _power_row(number, derivative, units):
         for more in ({"degree": 1, "dependence": "none", "confirm": False}, {})
     )
     return [f"{100 * plain:.1f}", f"{100 * default:.1f}", _met(default >= plain - 0.1)]
+
+
+def _wider_kink_rows(rng, units):
+    """What each way to more power finds: of true kinks, and on a smooth curve that is like them."""
+    true = db.simulate.dgp1(units=units, length=800, share=1, derivative=1).compute()
+    smooth = designs.rounded_kink(rng, units)
+    runs = (partial(db.jumps, true, outcome="y", running="x", derivative=1), smooth.run)
+    own = [run()["bandwidth"] for run in runs]
+    for degree, widening in ((2, 1), (2, 1.25), (2, 1.5), (1, 1)):
+        results = [
+            run(degree=degree, bandwidth=widening * bandwidth, confirm=degree == 2)
+            for run, bandwidth in zip(runs, own, strict=True)
+        ]
+        fit = "Parabolas" if degree == 2 else "Lines, `confirm=False`"
+        yield [fit, widening, *(rate(_passes(result)) for result in results)]
 
 
 def study(scale):
@@ -141,3 +166,6 @@ def study(scale):
             for number in (1, 3, 6)
         ],
     )
+    yield f"**More power for kinks, and its price**, in percent. {30 * panels:,} units."
+    header = ["Fit", "Times the automatic bandwidth", "Kinks of DGP1 found", "Rounded V rejected"]
+    yield table(header, list(_wider_kink_rows(rng, 30 * panels)))

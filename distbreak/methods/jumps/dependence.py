@@ -47,8 +47,9 @@ def allow_for_dependence(candidates: Candidates, model: Model, fits: np.ndarray)
                 continue  # its caution reports it, which is better than to explain it away
             added = {}
             if table is not None:
+                scores = scale * basis[-1] * residuals
                 added[_SHARED_VALUES] = _between_values(
-                    table, x[near], weights, threshold, bandwidth
+                    table, x[near], weights, scores, threshold, bandwidth
                 )
             if data.persistent[unit]:
                 in_time = np.zeros((2, len(x)))
@@ -72,12 +73,21 @@ def _cluster(fit: np.void, basis: np.ndarray, residuals: np.ndarray, codes: np.n
 
 
 def _between_values(
-    table: np.ndarray, x: np.ndarray, weights: np.ndarray, threshold: float, bandwidth: float
+    table: np.ndarray,
+    x: np.ndarray,
+    weights: np.ndarray,
+    scores: np.ndarray,
+    threshold: float,
+    bandwidth: float,
 ) -> tuple[float, float]:
-    """What the values' own errors add to the variance, or a bend's squared bias if that is more."""
+    """What the values' own errors add to the variance, or a bend's squared bias if that is more.
+
+    The roughness of many values is steady, but the window's own may share more than is usual. The
+    `scores`, each row's weight times its residual, show that as they do for clusters.
+    """
     shared, freedom = shared_variance(table, threshold, bandwidth)
     bend = squared_curvature(table, threshold, bandwidth) * (weights @ (x - threshold) ** 2) ** 2
-    return max(max(shared, 0) * tied_weight(x, weights), bend), freedom
+    return max(max(shared, 0) * tied_weight(x, weights), tied_weight(x, scores), bend), freedom
 
 
 def _smooth_residuals(

@@ -10,7 +10,7 @@ from distbreak.methods.jumps.windows import count_below
 from distbreak.numerics.compiling import kernel
 from distbreak.numerics.linalg import least_squares
 
-_VALUES_READ = 25
+_VALUES_READ = 50
 """The roughness is read off the window, and at least so many values on each side."""
 _OVERLAP = 35 / 18
 """Neighbouring second differences share means, so this many are worth one independent square."""
