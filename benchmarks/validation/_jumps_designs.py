@@ -198,3 +198,8 @@ def counts_on_a_hump(rng, units):
     x = rng.standard_normal((units, 1500))
     mean = 1 + 6 * np.exp(-2 * x**2)
     return Drawn(x, mean, rng.poisson(mean) - mean, {"quantiles": 9, "derivative": 1})
+
+
+def waves(rng, units):
+    x = rng.uniform(0, 10, (units, 1500))
+    return Drawn(x, 2 * np.sin(2 * x), rng.standard_exponential(x.shape), {"quantiles": 9})

@@ -34,6 +34,7 @@ DESIGNED_ON = {
     "The same on a faint parabola, bent the other way": partial(
         designs.kink_beside, curvature=-1.2
     ),
+    "Kinks at 9 quantiles, Poisson counts on a hump": designs.counts_on_a_hump,
     "Kinks on a V that is rounded": designs.rounded_kink,
     "A logistic rise of 2 sd, about one bandwidth wide": partial(
         designs.steep_curve, rise=1.0, steepness=20.0
@@ -51,7 +52,7 @@ HELD_OUT = {
     "5 quantiles of a persistent x, persistent skewed noise": designs.dated_grid,
     "A saturating curve, skewed x, growing noise": designs.saturating_curve,
     "A tax schedule with a kink on each side, t(4) noise": designs.tax_schedule,
-    "Kinks at 9 quantiles, Poisson counts on a hump": designs.counts_on_a_hump,
+    "Jumps at 9 quantiles, on waves with skewed noise": designs.waves,
 }
 
 

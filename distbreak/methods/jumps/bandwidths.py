@@ -14,7 +14,7 @@ from distbreak.numerics.linalg import cholesky, solve
 from distbreak.numerics.spread import NORMAL_QUARTILE_RANGE, robust_spread
 from distbreak.numerics.weights import Weighting, taper
 
-MOST_TERMS = 5
+_TERMS = 5
 _STAGES = ((3, 3), (2, 2), (1, 0))
 """The order of each stage's polynomial, and the coefficient that it aims at."""
 _FEWEST_VALUES = 10.0
@@ -112,9 +112,9 @@ def _bandwidth(
             top, variance = np.nan, 0.0
             if _distinct(rank, start, stop) > order + 1:
                 near, outcome = x[start:stop], y[start:stop]
-                sums = power_sums(near, outcome, threshold, reach, weighting)
+                sums = _sums(near, outcome, threshold, reach, weighting)
                 row = _inverse_row(sums, order + 1, order + 1)
-                top = _combine(row, sums[2 * MOST_TERMS - 1 :])
+                top = _combine(row, sums[2 * _TERMS - 1 :])
                 if stage:
                     own = noise_within(near, outcome, noise[start:stop])
                     variance = _sandwich(near, own, threshold, reach, weighting, row)
@@ -148,11 +148,11 @@ def _pilot_fits(
     variances, constants = np.zeros(3), np.zeros((3, 2))
     for side in range(2):
         start, stop = _side(x, threshold, split, side, pilot, weighting)
-        if _distinct(rank, start, stop) < MOST_TERMS - 1:
+        if _distinct(rank, start, stop) < _TERMS - 1:
             variances[0] = np.nan
             break
         near, outcome = x[start:stop], y[start:stop]
-        sums = power_sums(near, outcome, threshold, pilot, weighting)
+        sums = _sums(near, outcome, threshold, pilot, weighting)
         own = noise_within(near, outcome, noise[start:stop])
         for stage in range(3):
             order, aim = _STAGES[stage]
@@ -160,6 +160,26 @@ def _pilot_fits(
             variances[stage] += _sandwich(near, own, threshold, pilot, weighting, row)
             constants[stage, side] = _combine(row, sums[order + 1 :])
     return variances, constants
+
+
+@kernel
+def curvature(
+    x: np.ndarray,
+    y: np.ndarray,
+    noise: np.ndarray,
+    threshold: float,
+    reach: float,
+    weighting: Weighting,
+    degree: int,
+) -> float:
+    """The sum of the squared t statistics of two powers beyond `degree`, added one by one."""
+    sums, total = _sums(x, y, threshold, reach, weighting), 0.0
+    for order in range(degree + 1, degree + 3):
+        row = _inverse_row(sums, order, order)
+        variance = _sandwich(x, noise, threshold, reach, weighting, row)
+        if variance > 0:
+            total += _combine(row, sums[2 * _TERMS - 1 :]) ** 2 / variance
+    return total
 
 
 @kernel
@@ -176,7 +196,7 @@ def _distinct(rank: np.ndarray, start: int, stop: int) -> float:
 
 
 @kernel(fastmath=SUMS_IN_ANY_ORDER)
-def power_sums(
+def _sums(
     x: np.ndarray, y: np.ndarray, threshold: float, reach: float, weighting: Weighting
 ) -> np.ndarray:
     """Weighted sums of u^0 to u^8, and then of y u^0 to y u^4."""
@@ -192,7 +212,7 @@ def power_sums(
         s5, s6, s7, s8 = s5 + k1 * u4, s6 + k2 * u4, s7 + k3 * u4, s8 + k4 * u4
         t0, t1, t2 = t0 + k0 * y[i], t1 + k1 * y[i], t2 + k2 * y[i]
         t3, t4 = t3 + k3 * y[i], t4 + k4 * y[i]
-    sums = np.empty(3 * MOST_TERMS - 1)
+    sums = np.empty(3 * _TERMS - 1)
     for place, value in enumerate((s0, s1, s2, s3, s4, s5, s6, s7, s8, t0, t1, t2, t3, t4)):
         sums[place] = value
     return sums
@@ -201,7 +221,7 @@ def power_sums(
 @kernel
 def _inverse_row(sums: np.ndarray, order: int, aim: int) -> np.ndarray:
     """The polynomial in u that weights y to give coefficient `aim`; NaN if there is none."""
-    gram, row = np.empty((order + 1, order + 1)), np.zeros(MOST_TERMS)
+    gram, row = np.empty((order + 1, order + 1)), np.zeros(_TERMS)
     for i in range(order + 1):
         for j in range(i + 1):
             gram[i, j] = sums[i + j]
@@ -213,7 +233,7 @@ def _inverse_row(sums: np.ndarray, order: int, aim: int) -> np.ndarray:
 @kernel
 def _combine(row: np.ndarray, sums: np.ndarray) -> float:
     total = 0.0
-    for j in range(MOST_TERMS):
+    for j in range(_TERMS):
         total += row[j] * sums[j]
     return total
 

@@ -8,7 +8,7 @@ parameters by Akaike's criterion.
 
 import numpy as np
 
-from distbreak.methods.jumps.bandwidths import MOST_TERMS, power_sums
+from distbreak.methods.jumps.bandwidths import curvature
 from distbreak.methods.jumps.design import window_fit
 from distbreak.methods.jumps.explanations import (
     GAIN,
@@ -23,7 +23,7 @@ from distbreak.methods.jumps.explanations import (
 from distbreak.methods.jumps.scan import Model
 from distbreak.methods.jumps.windows import count_below, window
 from distbreak.numerics.compiling import kernel
-from distbreak.numerics.linalg import cholesky, dot, solve_lower
+from distbreak.numerics.linalg import dot
 from distbreak.numerics.weights import WEIGHTINGS
 
 SECOND_FIT = np.dtype(
@@ -79,7 +79,7 @@ def fit_with_rivals(
         # A window with no value to spare has a discrete x, whose standard error allows for bends.
         first, last = window(points.u, 0.0, 1.0, model.weighting)
         spare = last - first - (len(points.u) - points.filled) > 2 * degree + 3 and least <= most
-        fit.bent = spare and _bends(x, y, at, _BEND_SEEN * bandwidth, degree, noise[unit])
+        fit.bent = spare and _bends(x, y, at, bandwidth, degree, noise[unit])
         if not fit.bent:
             least = most = degree
         curves = all_curves(points, least, most, derivative)
@@ -108,21 +108,22 @@ def _least(curves: np.ndarray) -> float:
 
 @kernel
 def _bends(
-    x: np.ndarray, y: np.ndarray, at: float, reach: float, degree: int, noise: float
+    x: np.ndarray, y: np.ndarray, at: float, bandwidth: float, degree: int, noise: float
 ) -> bool:
-    """Whether two more powers on each side are worth their four parameters."""
-    (start, stop), split = window(x, at, reach, _EVEN), count_below(x, at, 0.0)
-    gram, gain, left = np.empty((degree + 3, degree + 3)), 0.0, dot(y[start:stop], y[start:stop])
+    """Whether two more powers on each side are worth their four parameters, under uneven noise."""
+    reach, split, gain = _BEND_SEEN * bandwidth, count_below(x, at, 0.0), 0.0
+    (start, stop), (near, far) = window(x, at, reach, _EVEN), window(x, at, bandwidth, _EVEN)
+    within = 0.0
     for first, last in ((start, split), (split, stop)):
-        sums = power_sums(x[first:last], y[first:last], at, reach, _EVEN)
-        for i in range(len(gram)):
-            for j in range(i + 1):
-                gram[i, j] = sums[i + j]
-        cholesky(gram)
-        products = sums[2 * MOST_TERMS - 1 :]
-        left -= solve_lower(gram, products)
-        gain += products[degree + 1] ** 2 + products[degree + 2] ** 2
-    return gain > 4 * _PARAMETER * max(noise, left / (stop - start))
+        side, own = y[first:last], np.empty(last - first)
+        for i in range(len(side) - 1):
+            own[i] = (side[i + 1] - side[i]) ** 2 / 2
+        own[-1] = own[-2]
+        gain += curvature(x[first:last], side, own, at, reach, _EVEN, degree)
+        for square in own[max(near - first, 0) : far - first]:
+            within += square
+    # Differences between neighbours miss an error that they share, which `noise` includes.
+    return gain > 4 * _PARAMETER * max(noise * (far - near) / within, 1.0)
 
 
 @kernel
