@@ -82,12 +82,13 @@ def _between_values(
 ) -> tuple[float, float]:
     """What the values' own errors add to the variance, or a bend's squared bias if that is more.
 
-    The roughness of many values is steady, but the window's own may share more than is usual. The
-    `scores`, each row's weight times its residual, show that as they do for clusters.
+    Where the values share errors at all, the window's may share more than is usual. The `scores`,
+    each row's weight times its residual, show that as they do for clusters.
     """
     shared, freedom = shared_variance(table, threshold, bandwidth)
     bend = squared_curvature(table, threshold, bandwidth) * (weights @ (x - threshold) ** 2) ** 2
-    return max(max(shared, 0) * tied_weight(x, weights), tied_weight(x, scores), bend), freedom
+    excess = max(shared * tied_weight(x, weights), tied_weight(x, scores)) if shared > 0 else 0.0
+    return max(excess, bend), freedom
 
 
 def _smooth_residuals(
