@@ -61,7 +61,7 @@ def measure():
         peer / ours,
         "times faster",
         f"{ours:.3f} s against {peer:.1f} s",
-        at_least=40,
+        at_least=150,
     )
     command = min(_command_seconds() for _ in range(2))
     yield Measurement(
@@ -69,7 +69,7 @@ def measure():
         peer / command,
         "times faster",
         f"{command:.2f} s against {peer:.1f} s",
-        at_least=4,
+        at_least=8,
     )
     for inference in ("robust", "gaussian"):
         fixed = {"bandwidth": 0.015, "inference": inference}
