@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -10,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+import pytest
 
 import distbreak as db
 from distbreak.io.stores.store import write_store
@@ -77,6 +79,15 @@ def alive(processes):
         return False
 
     return [process for process in processes if lives(process)]
+
+
+def hiding(folder):
+    """A prefix that runs a command with an empty folder in place of `folder`."""
+    script = f'mount -t tmpfs tmpfs {folder} && exec "$@"'
+    prefix = ["unshare", "--mount", "sh", "-c", script, "-"]
+    if not shutil.which("unshare") or subprocess.run([*prefix, "true"]).returncode:
+        pytest.skip("needs the right to make a mount namespace")
+    return prefix
 
 
 class DaskProcesses:

@@ -48,9 +48,9 @@ def map_reduce(
     Given their `count`, the tasks are drawn only as workers have room for them.
 
     `deliver(piece, **task.destination)` runs on the worker, also if the piece comes from a
-    checkpoint, and returns what is joined in its place, objects too. `combine(piece)` shrinks the joined rows of
-    consecutive tasks, and is applied to its own results again. Which rows it gets together depends
-    on the tasks and the data's chunks alone, never on workers or timing.
+    checkpoint, and returns what is joined in its place, objects too. `combine(piece)` shrinks the
+    joined rows of consecutive tasks, and is applied to its own results again. Which rows it gets
+    together depends on the tasks and the data's chunks alone, never on workers or timing.
     """
     run, shared = context.current(), shared or {}
     if count is None:

@@ -2,7 +2,6 @@
 
 import uuid
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from distributed import Client
@@ -10,11 +9,13 @@ from distributed import Client
 from distbreak._version import __version__
 from distbreak.engine.fingerprint import source_version
 from distbreak.errors import DistbreakError, listing
+from distbreak.io.paths import PathLike, joined
+from distbreak.io.stores import files
 
 _MOST_PATHS = 200
 
 
-def check_workers(client: Client, sources: Sequence[str], checkpoints: Path) -> bool:
+def check_workers(client: Client, sources: Sequence[str], checkpoints: PathLike) -> bool:
     """Refuse other code and unseen input. Returns whether all workers share `checkpoints`."""
 
     # Nested, so that it is pickled whole and runs where distbreak is old or missing.
@@ -38,19 +39,28 @@ def check_workers(client: Client, sources: Sequence[str], checkpoints: Path) -> 
             except Exception:
                 return False
 
+        def writable(path: str) -> bool:
+            if "://" not in path:
+                return os.access(path, os.W_OK)
+            try:
+                system, name = fsspec.url_to_fs(path)
+                system.pipe_file(name, b"")
+            except Exception:
+                return False
+            return True
+
         return {
             "code": f"distbreak {__version__} (source {source_version()[:8]})",
             "unseen": [path for path in paths if not readable(path)],
-            "shares": os.access(mark, os.W_OK),
+            "shares": writable(mark),
         }
 
-    mark = checkpoints / uuid.uuid4().hex
-    mark.touch()
+    files.write(mark := joined(checkpoints, uuid.uuid4().hex), b"")
     try:
         sample = list(sources[:: len(sources) // _MOST_PATHS + 1])
-        workers = client.run(survey, sample, str(mark), on_error="return")
+        workers = client.run(survey, sample, mark, on_error="return")
     finally:
-        mark.unlink()
+        files.remove(mark)
     # A worker may retire just as it is asked.
     workers = {name: found for name, found in workers.items() if not isinstance(found, OSError)}
     ours = f"distbreak {__version__} (source {source_version()[:8]})"
@@ -67,7 +77,7 @@ def check_workers(client: Client, sources: Sequence[str], checkpoints: Path) -> 
         if found["unseen"]:
             raise DistbreakError(
                 f"{who} cannot read {listing(found['unseen'], 3)}. Keep the input and the run "
-                "directory where every worker finds them under the same path, or convert the "
-                "input with `distbreak ingest` to a store that all can reach, such as on S3."
+                "directory where every worker finds them under the same path, or in an object "
+                "store such as S3, to which every worker has the credentials."
             )
     return all(found["shares"] for found in workers.values())

@@ -99,6 +99,6 @@ class Attempt:
         with files.tidying():
             for name in paths.children(folder):
                 if name in used:
-                    checkpoints.prune(folder / name, used[name])
+                    checkpoints.prune(paths.joined(folder, name), used[name])
                 elif name not in record["steps"]:
-                    files.remove(folder / name)
+                    files.remove(paths.joined(folder, name))

@@ -15,6 +15,7 @@ from distbreak.engine.mapping import active_client
 from distbreak.engine.worker_pool import COMPILING, WorkerPool
 from distbreak.errors import DistbreakError, RunError, listing
 from distbreak.io import paths
+from distbreak.io.stores import files
 from distbreak.io.stores.staging import staging_in
 from distbreak.methods._plan import Plan, execute, make_plan
 from distbreak.numerics.compile_events import on_compiling
@@ -61,18 +62,17 @@ class Computation:
     def run(self, watch: Watch, pool: WorkerPool | None) -> dict[str, Record]:
         """What run.json says of each step that was due."""
         pipeline, directory = self._pipeline, self._directory
-        with staging_in(directory.staging), ExitStack() as stack:
+        with staging_in(directory.staging, directory.remote_staging), ExitStack() as stack:
             with self._timed("opening"):
                 for step in pipeline.steps:
                     self._inputs.for_step(step)
-                watch.add(
-                    s for s in self._inputs.sources if not s.startswith(str(directory.staging))
-                )
+                staged = directory.remote_staging or str(directory.staging)
+                watch.add(s for s in self._inputs.sources if not s.startswith(staged))
                 due = reuse.due_steps(pipeline, directory, watch)
                 plans = [plan_step(self._inputs, step) for step in due]
             if not due:
                 return {}
-            directory.checkpoints.mkdir(exist_ok=True)
+            files.make_folder(directory.checkpoints)
             with self._timed("cluster"):
                 zonal = self._inputs.zonal
                 tasks = max(len(zonal.tasks) if zonal else 0, *(plan.tasks for plan in plans))
@@ -152,7 +152,7 @@ class Computation:
             "reuse": said,
             "seconds": {name: round(value, 3) for name, value in seconds.items()},
             "fingerprints": marks,
-            "files": reuse.file_marks(self._directory.draft / step.name),
+            "files": reuse.file_marks(self._directory, step),
         }
 
     @contextmanager

@@ -18,7 +18,7 @@ from distbreak.engine.preflight import check_workers
 from distbreak.errors import RunError
 from tests.cluster.queues import free_port
 from tests.conftest import ROOT
-from tests.scans import DaskProcesses, checkpoints_of, digest, record_of, write_scan
+from tests.scans import DaskProcesses, checkpoints_of, digest, hiding, record_of, write_scan
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 HOSTS = ROOT / "cluster/hosts"
@@ -73,15 +73,6 @@ def test_no_worker_then_one_with_another_version(scan, tmp_path, cli):
     assert refused.status == 2
     assert "has distbreak 0.0.1" in refused.err
     assert not checkpoints_of(tmp_path / "out")
-
-
-def hiding(folder):
-    """A prefix that runs a command with an empty folder in place of `folder`."""
-    script = f'mount -t tmpfs tmpfs {folder} && exec "$@"'
-    prefix = ["unshare", "--mount", "sh", "-c", script, "-"]
-    if not shutil.which("unshare") or subprocess.run([*prefix, "true"]).returncode:
-        pytest.skip("needs the right to make a mount namespace")
-    return prefix
 
 
 def test_a_worker_that_cannot_see_the_input(scan, tmp_path, cli):

@@ -71,6 +71,11 @@ def write(file: PathLike, content: bytes) -> None:
         raise error
 
 
+def make_folder(path: PathLike) -> None:
+    if not is_url(path):
+        Path(path).mkdir(exist_ok=True)
+
+
 def remove(path: PathLike) -> None:
     """A file, a link, or a folder with all in it, if it is there."""
     if not is_url(path) and (paths.link_target(Path(path)) or not paths.is_folder(path)):

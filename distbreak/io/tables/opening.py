@@ -23,7 +23,7 @@ from distbreak.io.tables.building import Builder
 from distbreak.io.tables.file_pass import FilePass
 from distbreak.io.tables.frames import from_frame
 from distbreak.io.tables.options import TableOptions
-from distbreak.io.tables.rows import Index, to_dataset, write_tables
+from distbreak.io.tables.rows import Index, split_up, to_dataset, write_tables
 
 TINY_BYTES = 2**20
 """Rows up to this size stay in memory, and travel with their tasks."""
@@ -104,8 +104,13 @@ def open_with(path: Any, options: TableOptions) -> xr.Dataset:
     if not staging.is_staged(key) and builder().total_rows * builder().row_bytes <= TINY_BYTES:
         (rows,) = builder().rows(in_memory=True)
         return to_dataset(rows, builder().index(), options.ragged)
-    folder = staging.staged(key, lambda draft: stage(builder(), draft))
-    return open_staged(folder, options.ragged)
+
+    def fill(draft: Path) -> None:
+        stage(builder(), draft)
+        if staging.remote():
+            split_up(draft / _ROWS, builder().index(), options.ragged)
+
+    return open_staged(staging.staged(key, fill), options.ragged)
 
 
 def stage(builder: Builder, folder: Path, same_may_repeat: bool = False) -> None:
@@ -113,10 +118,11 @@ def stage(builder: Builder, folder: Path, same_may_repeat: bool = False) -> None
     builder.index().save(folder)
 
 
-def open_staged(folder: Path, ragged: bool | None) -> xr.Dataset:
+def open_staged(folder: paths.PathLike, ragged: bool | None) -> xr.Dataset:
+    rows = paths.joined(folder, _ROWS)
     with paths.reading(folder, "Try again, or delete this folder, which is only a cache."):
-        data = to_dataset(folder / _ROWS, Index.load(folder), ragged)
-    return layout.with_sources(data, [str(folder / _ROWS)])
+        data = to_dataset(rows, Index.load(folder), ragged)
+    return layout.with_sources(data, [rows])
 
 
 def frame_of(path: paths.Paths, options: TableOptions) -> pd.DataFrame:

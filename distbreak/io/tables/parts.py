@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from distbreak.errors import RunError
+from distbreak.io import paths
 
 _PADDING = {"f": np.nan, "M": np.datetime64("NaT"), "O": ""}
 
@@ -20,7 +21,21 @@ class Part(NamedTuple):
     """Units by places if the part is padded to a dense array."""
 
 
+def part_file(file: str, column: int, part: Part) -> str:
+    """In an object store, it holds the part's units, places and `column`."""
+    return f"{file}.{column}.{part.first_unit}"
+
+
+def whole_file(file: str) -> bytes:
+    if (content := paths.content(file)) is None:
+        raise RunError(f"{file} is gone. Delete its folder, which is only a cache, and run again.")
+    return content
+
+
 def read_part(file: str, column: int, part: Part) -> np.ndarray:
+    if paths.is_url(file):
+        rows = pa.ipc.open_file(whole_file(part_file(file, column, part))).read_all()
+        return take_part(rows, 2, part._replace(start=0, stop=len(rows)))
     try:
         source = pa.memory_map(file)
     except OSError as error:

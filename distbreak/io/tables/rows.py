@@ -15,11 +15,11 @@ import pyarrow as pa
 import xarray as xr
 
 from distbreak.errors import DistbreakError
-from distbreak.io import layout
+from distbreak.io import layout, paths
 from distbreak.io.names import unused
 from distbreak.io.ragged import sealed
 from distbreak.io.tables.options import ROW_ORDER
-from distbreak.io.tables.parts import Part, read_part, take_part
+from distbreak.io.tables.parts import Part, part_file, read_part, take_part, whole_file
 
 COUNTED = "counts"
 """The attribute of an axis that only counts each unit's rows."""
@@ -57,9 +57,9 @@ class Index:
         (folder / "index.json").write_text(json.dumps(facts))
 
     @classmethod
-    def load(cls, folder: Path) -> "Index":
-        units, axis = (_read_whole(folder / f"{name}.arrow") for name in ("units", "axis"))
-        facts = json.loads((folder / "index.json").read_text())
+    def load(cls, folder: paths.PathLike) -> "Index":
+        units, axis = (_read_whole(paths.joined(folder, f"{n}.arrow")) for n in ("units", "axis"))
+        facts = json.loads(whole_file(paths.joined(folder, "index.json")))
         return cls(lengths=units.pop(""), keys=units, axis=axis[""], **facts)
 
 
@@ -73,31 +73,20 @@ def write_tables(tables: Iterable[pa.Table], file: Path) -> None:
             writer.close()
 
 
-def _read_whole(file: Path) -> dict[str, np.ndarray]:
-    table = pa.ipc.open_file(file.read_bytes()).read_all()
+def _read_whole(file: str) -> dict[str, np.ndarray]:
+    table = pa.ipc.open_file(whole_file(file)).read_all()
     return {name: np.array(table[name].to_numpy()) for name in table.column_names}
 
 
 def to_dataset(
-    rows: pa.Table | Path, index: Index, ragged: bool | None, chunked: bool = True
+    rows: pa.Table | str, index: Index, ragged: bool | None, chunked: bool = True
 ) -> xr.Dataset:
     """Lazy if `rows` is a file. Each chunk holds whole units."""
     schema = rows.schema if isinstance(rows, pa.Table) else _schema(rows)
     names = schema.names[2:]
-    units, width = len(index.lengths), len(index.axis)
-    if ragged is None:
-        small = units * width * len(names) <= _SMALL_CELLS
-        ragged = not small and units * width > _MOST_PADDING * index.lengths.sum()
-    ragged = ragged and bool(index.keys)
-    if not ragged and units * width > _MOST_CELLS:
-        raise DistbreakError(f"{units:,} units by {width:,} dates are too many. Set ragged=true.")
+    parts = _parts(index, len(names), ragged, chunked)
+    ragged = parts[0].shape is None
     coords, unit_dim, dim = _coordinates(index, names)
-    edges = _edges(index, ragged, len(names)) if chunked else [0, units]
-    starts = np.concatenate([[0], np.cumsum(index.lengths)])
-    parts = [
-        Part(int(starts[a]), int(starts[b]), a, None if ragged else (b - a, width))
-        for a, b in pairwise(edges)
-    ]
     variables: dict[str, Any] = {}
     reserved = {layout.ROW, layout.ROW_SIZE, layout.POSITION} if ragged else set()
     for place, name in enumerate(names, 2):
@@ -117,8 +106,41 @@ def to_dataset(
     return sealed(data) if ragged else data
 
 
-def _schema(file: Path) -> pa.Schema:
-    with pa.OSFile(str(file)) as source:
+def _parts(index: Index, variables: int, ragged: bool | None, chunked: bool = True) -> list[Part]:
+    units, width = len(index.lengths), len(index.axis)
+    if ragged is None:
+        small = units * width * variables <= _SMALL_CELLS
+        ragged = not small and units * width > _MOST_PADDING * index.lengths.sum()
+    ragged = ragged and bool(index.keys)
+    if not ragged and units * width > _MOST_CELLS:
+        raise DistbreakError(f"{units:,} units by {width:,} dates are too many. Set ragged=true.")
+    edges = _edges(index, ragged, variables) if chunked else [0, units]
+    starts = np.concatenate([[0], np.cumsum(index.lengths)])
+    return [
+        Part(int(starts[a]), int(starts[b]), a, None if ragged else (b - a, width))
+        for a, b in pairwise(edges)
+    ]
+
+
+def split_up(file: Path, index: Index, ragged: bool | None) -> None:
+    """For an object store: a file for each chunk, which one request fetches. The schema stays."""
+    packed = pa.ipc.IpcWriteOptions(compression="zstd")
+    with pa.memory_map(str(file)) as source:
+        rows = pa.ipc.open_file(source).read_all()
+        for part in _parts(index, rows.num_columns - 2, ragged):
+            for column in range(1, rows.num_columns):
+                own = rows.select([0, 1, column])[part.start : part.stop]
+                with pa.ipc.new_file(
+                    part_file(str(file), column, part), own.schema, options=packed
+                ) as writer:
+                    writer.write_table(own)
+        schema = rows.schema
+        del rows, own  # Windows writes to no file that is mapped
+    write_tables([schema.empty_table()], file)
+
+
+def _schema(file: str) -> pa.Schema:
+    with pa.BufferReader(whole_file(file)) if paths.is_url(file) else pa.OSFile(file) as source:
         return pa.ipc.open_file(source).schema
 
 
@@ -167,10 +189,10 @@ def _edges(index: Index, ragged: bool, variables: int) -> list[int]:
 
 
 def _array(
-    rows: pa.Table | Path, column: int, kind: pa.DataType, parts: list[Part], chunked: bool
+    rows: pa.Table | str, column: int, kind: pa.DataType, parts: list[Part], chunked: bool
 ) -> Any:
-    if isinstance(rows, Path):
-        chunks: list[Any] = [(partial(read_part, str(rows), column, part),) for part in parts]
+    if isinstance(rows, str):
+        chunks: list[Any] = [(partial(read_part, rows, column, part),) for part in parts]
     else:
         chunks = [take_part(rows, column, part) for part in parts]
     if not chunked:

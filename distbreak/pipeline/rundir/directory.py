@@ -46,11 +46,11 @@ def read_record(folder: PathLike | None) -> Record | None:
     return dict(record)
 
 
-def write_json(path: Path, content: Any) -> None:
+def write_json(path: PathLike, content: Any) -> None:
     files.write(path, (json.dumps(content, indent=1, ensure_ascii=False) + "\n").encode())
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: PathLike) -> dict[str, Any]:
     try:
         return dict(json.loads(paths.content(path) or "{}"))
     except ValueError:
@@ -105,11 +105,15 @@ def run_numbers(output: PathLike) -> list[int]:
 
 
 class RunDirectory:
+    dates_its_files = True
+    """Whether a file's time tells of an edit. A copy from elsewhere has other times."""
+
     def __init__(self, path: Path):
         self.path = path.absolute()
         self.hidden = self.path / HIDDEN
-        self.checkpoints = self.hidden / "checkpoints"
+        self.checkpoints = str(self.hidden / "checkpoints")
         self.staging = self.hidden / "staging"
+        self.remote_staging: str | None = None
         self.draft = self.hidden / "draft"
         self.lock = self.hidden / "lock"
         self._runs = self.hidden / "runs"

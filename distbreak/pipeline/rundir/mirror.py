@@ -1,7 +1,8 @@
 """Run directories where links cannot be made: object stores, Windows, and some file systems.
 
 The run is built in a local cache and then copied. Its own folder `.distbreak/runs/<number>` is
-copied first and never changes; the visible entries follow, with run.json last.
+copied first and never changes; the visible entries follow, with run.json last. In an object
+store, checkpoints and staged tables lie in `.distbreak` too, so a lost cache loses no work.
 """
 
 import errno
@@ -62,6 +63,14 @@ def needs_mirror(output: str) -> bool:
 class Cache(RunDirectory):
     """Where a mirror's runs are built. Nobody else looks in, so it does without links."""
 
+    dates_its_files = False
+
+    def __init__(self, path: Path, output: str):
+        super().__init__(path)
+        if paths.in_object_store(output):  # where workers, and the next client, find them too
+            self.checkpoints = joined(output, f"{HIDDEN}/checkpoints")
+            self.remote_staging = joined(output, f"{HIDDEN}/staging")
+
     def current(self) -> Path | None:
         return next((paths.resolved(folder) for folder, _ in self._runs_before(sys.maxsize)), None)
 
@@ -94,7 +103,7 @@ class Mirror:
         self.url = paths.absolute(url)
         cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         name = hashlib.sha256(self.url.encode()).hexdigest()[:16]
-        self.local = Cache(cache / "distbreak" / name)
+        self.local = Cache(cache / "distbreak" / name, self.url)
 
     def check(self, steps: Iterable[str], inputs: Iterable[str]) -> None:
         """Refuse a place that is not ours, and any overlap with the input. Writes nothing."""

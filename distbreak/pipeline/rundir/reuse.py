@@ -9,7 +9,7 @@ from pathlib import Path
 
 from distbreak.engine.fingerprint import code_version, fingerprint
 from distbreak.io import paths
-from distbreak.io.stores.files import link_or_copy
+from distbreak.io.stores import files
 from distbreak.pipeline.config.spec import Pipeline, Step
 from distbreak.pipeline.rundir.directory import (
     SECTIONS,
@@ -47,17 +47,19 @@ def marks(pipeline: Pipeline, step: Step, watch: Watch) -> dict[str, str]:
     }
 
 
-def file_marks(folder: Path) -> dict[str, str]:
-    """Marks of a step's own files, by which an edited or deleted one is noticed."""
-    return {name: _size_and_time(folder / name) for name in paths.children(folder)}
+def file_marks(directory: RunDirectory, step: Step) -> dict[str, str]:
+    """Marks of a step's files in the draft, by which an edited or deleted one is noticed."""
+    folder = directory.draft / step.name
+    return {name: _mark(directory, folder / name) for name in paths.children(folder)}
 
 
-def _size_and_time(entry: Path) -> str:
+def _mark(directory: RunDirectory, entry: Path) -> str:
     states = []
     with paths.unless_absent():
         names = paths.files_under(entry) if paths.is_folder(entry) else ["."]
         states = [(entry / name).stat() for name in names]
-    return fingerprint([(state.st_size, state.st_mtime_ns) for state in states])
+    dated = directory.dates_its_files
+    return fingerprint([(state.st_size, state.st_mtime_ns if dated else 0) for state in states])
 
 
 def due_steps(pipeline: Pipeline, directory: RunDirectory, watch: Watch) -> list[Step]:
@@ -69,8 +71,8 @@ def _is_current(directory: RunDirectory, step: Step, now: dict[str, str]) -> boo
     before = (read_record(folder) or {"steps": {}})["steps"].get(step.name)
     if not folder or not before or before["fingerprints"] != now:
         return False
-    files = before["files"].items()
-    intact = all(_size_and_time(folder / step.name / name) == mark for name, mark in files)
+    written = before["files"].items()
+    intact = all(_mark(directory, folder / step.name / name) == mark for name, mark in written)
     return intact and paths.exists(folder / SECTIONS / step.name)
 
 
@@ -80,7 +82,7 @@ def carry_over(directory: RunDirectory, step: Step) -> Record:
     before: Record = (read_record(folder) or {})["steps"][step.name]
     (directory.draft / step.name).mkdir()
     for name in (*(Path(step.name, file) for file in before["files"]), Path(SECTIONS, step.name)):
-        link_or_copy(folder / name, directory.draft / name)
+        files.link_or_copy(folder / name, directory.draft / name)
     said = "Reused the whole result: input, options and code are unchanged."
     blocks = {"reused": sum(before["blocks"].values())}
     say("reuse", f"{step.name}: {said}", step=step.name, **blocks)
@@ -89,14 +91,13 @@ def carry_over(directory: RunDirectory, step: Step) -> Record:
 
 def begin(directory: RunDirectory, step: Step, now: dict[str, str]) -> str:
     """Note what the step's checkpoints are for. Returns why blocks will be missing, if any are."""
-    folder = directory.checkpoints / step.name
-    folder.mkdir(exist_ok=True)
-    before = read_json(folder / "attempt.json")
+    files.make_folder(folder := paths.joined(directory.checkpoints, step.name))
+    before = read_json(attempt := paths.joined(folder, "attempt.json"))
     differing = [part for part in _CAUSES if before and before.get(part) != now[part]]
     if "code" in differing:  # none can be of use again, and runs that fail never prune
-        for path in folder.iterdir():
-            path.unlink()
-    write_json(folder / "attempt.json", now)
+        files.remove(folder)
+        files.make_folder(folder)
+    write_json(attempt, now)
     if not before:
         return "there was no earlier run"
     return " and ".join(_CAUSES[part] for part in differing) or "the last run had not finished them"
