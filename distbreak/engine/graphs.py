@@ -35,7 +35,8 @@ class Graph:
         missing = set(keys)
         while missing:
             found |= (tasks := self._tasks(missing))
-            missing = {key for key in keys_in_tasks(self, list(tasks.values())) if key not in found}
+            needed = keys_in_tasks(self, list(tasks.values()))  # type: ignore[arg-type]
+            missing = {key for key in needed if key not in found}
         return found
 
     def _tasks(self, keys: set[Any]) -> dict[Any, Any]:
