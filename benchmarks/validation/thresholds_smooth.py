@@ -10,15 +10,20 @@ from scipy.special import expit
 
 import distbreak as db
 from benchmarks.harness import DATA, table
+from distbreak.methods._smooth_null.evidence import strongest
 from distbreak.methods.quantile_threshold.appraisal import appraise
 from distbreak.methods.quantile_threshold.options import Options
 from distbreak.methods.quantile_threshold.request import build_model
 from distbreak.methods.quantile_threshold.sample import Problem
+from distbreak.methods.threshold_curve.options import Options as CurveOptions
+from distbreak.methods.threshold_curve.sample import Sample
+from distbreak.methods.threshold_curve.smooth import of_constant, of_curve
 from distbreak.numerics.multiplicity import sidak
 
 CURVE, QUANTILE = "threshold_curve", "quantile_threshold"
 NAMES = {"outcome": "y", "running": "x"}
 PANEL = 100
+TRIM = CurveOptions.model_fields["trim"].default
 
 
 def drawn(outcome, running=lambda rng, shape: rng.random(shape), n=500):
@@ -60,6 +65,13 @@ def smooth_stocks(units, seed=0, folder=DATA):
     return _dataset(y=y, x=x)
 
 
+def lees_winners(units, seed=0, folder=DATA):
+    """Samples of 500 from the elections that the party had won by between 2 and 50 points."""
+    winners = pd.read_csv(folder / "elections" / "lee2008.csv").query("0.02 < x < 0.5")
+    rows = np.random.default_rng(seed).random((units, len(winners))).argsort()[:, :500]
+    return _dataset(y=winners["y"].to_numpy()[rows], x=winners["x"].to_numpy()[rows])
+
+
 def _persistent(noise, rho):
     return lfilter([np.sqrt(1 - rho**2)], [1, -rho], noise)
 
@@ -69,6 +81,7 @@ def _normal(rng, shape):
 
 
 LINE = drawn(lambda x, e, **_: x + e)
+STEEP = drawn(lambda x, e, **_: np.tanh(20 * x - 10) + e)
 SLOPES, MOVING = {"regressors": ["z"]}, {"moderator": "s", "at": [0.3, 0.5, 0.7]}
 DESIGNED = {
     "x + e": (LINE, {}),
@@ -78,10 +91,32 @@ DESIGNED = {
         {"quantiles": 0.9},
     ),
     "Smooth stocks, 1,000 days": (smooth_stocks, {}),
-    "tanh(10 x - 5) + e": (drawn(lambda x, e, **_: np.tanh(10 * x - 5) + e), {}),
-    "10 max(x - 0.4, 0) + 0.3 e": (drawn(lambda x, e, **_: 10 * (x - 0.4).clip(0) + 0.3 * e), {}),
+    "Lee's winners, 0.02 < x < 0.5": (lees_winners, {}),
+    "tanh(20 x - 10) + e": (STEEP, {}),
 }
 UNTRIED = {
+    "Poisson, mean 1 + 6 / (1 + exp(8 - 24 x)), n = 300": (
+        drawn(lambda x, rng, **_: rng.poisson(1 + 6 * expit(24 * x - 8)), n=300),
+        {},
+    ),
+    "min(x, 1.5) + (0.2 + 0.2 x) t(3), x lognormal": (
+        drawn(
+            lambda x, rng, **_: x.clip(max=1.5) + 0.2 * (1 + x) * rng.standard_t(3, x.shape),
+            lambda rng, shape: rng.lognormal(0, 0.7, shape),
+        ),
+        {},
+    ),
+    "2 exp(-8 x²) + exponential noise, x normal to one decimal; quantile 0.25": (
+        drawn(
+            lambda x, rng, **_: 2 * np.exp(-8 * x**2) + rng.exponential(size=x.shape),
+            lambda rng, shape: rng.normal(size=shape).round(1),
+        ),
+        {"quantiles": 0.25},
+    ),
+}
+FURTHER = {
+    "tanh(10 x - 5) + e": (drawn(lambda x, e, **_: np.tanh(10 * x - 5) + e), {}),
+    "10 max(x - 0.4, 0) + 0.3 e": (drawn(lambda x, e, **_: 10 * (x - 0.4).clip(0) + 0.3 * e), {}),
     "3 x² + t(2)": (drawn(lambda x, rng, **_: 3 * x**2 + rng.standard_t(2, x.shape)), {}),
     "x + exp(e), n = 60": (drawn(lambda x, e, **_: x + np.exp(e), n=60), {}),
     "Bernoulli, logit 10 (x - 0.5), n = 200": (
@@ -101,9 +136,11 @@ UNTRIED = {
     ),
     "2 z √x + e, regressor z": (drawn(lambda x, z, e, **_: 2 * z * np.sqrt(x) + e), SLOPES),
 }
+TOO_STEEP = {"tanh(40 x - 20) + e": (drawn(lambda x, e, **_: np.tanh(40 * x - 20) + e), {})}
 SURFACES = {
     "x + s + e": drawn(lambda x, s, e, **_: x + s + e),
     "2 tanh(4 (x - s)) + e": drawn(lambda x, s, e, **_: 2 * np.tanh(4 * (x - s)) + e),
+    "tanh(20 (x - 0.3 - 0.4 s)) + e": drawn(lambda x, s, e, **_: np.tanh(20 * x - 6 - 8 * s) + e),
 }
 JUMPS = {
     "x + 1.5 (x > 0.5) + e": (drawn(lambda x, e, **_: x + 1.5 * (x > 0.5) + e), 0.5, 1.5),
@@ -114,47 +151,57 @@ JUMPS = {
 
 
 def study(scale):
-    panels = {CURVE: max(round(20 * scale), 1), QUANTILE: max(round(10 * scale), 1)}
+    def counted(full, least=1):
+        return max(round(full * scale), least)
+
     yield "**No threshold.** The targets are at most 8% of units and 10% of panels."
     header = ["Method", "Design", "Units rejected", "Panels with a finding", "Met"]
+    groups = (DESIGNED, 20), (UNTRIED, 20), (FURTHER, 3), (TOO_STEEP, 2)
     rows = [
-        _null_row(method, name + " †" * (name in UNTRIED), draw(PANEL * count), options)
-        for method, count in panels.items()
-        for name, (draw, options) in (DESIGNED | UNTRIED).items()
+        _null_row(method, name + " †" * (name in UNTRIED), draw(PANEL * counted(panels)), options)
+        for method in (CURVE, QUANTILE)
+        for designs, panels in groups
+        for name, (draw, options) in designs.items()
     ]
-    count = PANEL * max(round(2 * scale), 1)
     rows += [
-        _null_row(CURVE, f"{name}, moderator s †", draw(count), MOVING)
+        _null_row(CURVE, f"{name}, moderator s", draw(PANEL * counted(2)), MOVING)
         for name, draw in SURFACES.items()
     ]
     yield table(header, rows)
-    count = max(round(200 * scale), 10)
     yield (
-        f"**A threshold**, in {count} samples. The targets are 80% significant for a jump of 1.5, "
-        "and a coverage of 90% among the listed."
+        "**A threshold.** The targets are 80% significant for a jump of 1.5, and a coverage of 90% "
+        f"among the listed. A constant threshold's test has {counted(1000, 10):,} samples for a "
+        f"jump of 1.5 and {counted(200, 10)} otherwise; all else has {counted(60, 10)}."
     )
     header = ["Method", "Design", "Listed", "Significant", "Mean size", "Interval covers", "Met"]
-    yield table(header, _jump_rows(count))
-    count = max(round(100 * scale), 4)
+    yield table(header, _jump_rows(counted))
+    count = counted(40, 4)
     yield f"**The papers' designs**: the share of {count} samples that the unit's own test rejects."
     header = ["Method", "Design", '`inference="paper"`', "Default", "Within 10 points"]
     yield table(header, _paper_rows(count))
 
 
 def _p_values(method, data, options):
+    """The test alone, since the estimates take most of the time and it does not use them."""
     if method == CURVE:
-        options = {name: value for name, value in options.items() if name != "quantiles"}
-        return db.threshold_curve(data, **NAMES, **options)["p_value"].values
-    # The test alone: simulating the lasso's penalty, which it does not use, takes most of the time.
+        moving, regressors = "moderator" in options, options.get("regressors", [])
+        units = _by_unit(data, ["y", "x", *["s"] * moving, *regressors])
+        samples = (Sample.of(values, len(regressors), 0, moving) for values in units)
+        found = (of_curve(each, TRIM)[0] if moving else of_constant(each, TRIM) for each in samples)
+        return np.array([strongest(each).p_value for each in found])
     parsed = Options.parse(NAMES | options, QUANTILE)
     names = ["y", "x", *parsed.regressors]
     model = build_model(names, parsed, data.sizes["row"])
-    units = data[names].to_array().values.astype(float).swapaxes(0, 1)
+    units = _by_unit(data, names)
     found = [
         appraise(Problem(values, model), parsed.quantiles[0], seed, np.zeros(1))
         for seed, values in enumerate(units)
     ]
     return np.array([each.test.p_value for each in found])
+
+
+def _by_unit(data, names):
+    return data[names].to_array().values.astype(float).swapaxes(0, 1)
 
 
 def _null_row(method, name, data, options):
@@ -165,25 +212,28 @@ def _null_row(method, name, data, options):
     return [f"`{method}`", name, f"{rejected:.1%}", f"{sum(alarms)} of {len(alarms)}", met]
 
 
-def _jump_rows(count):
+def _jump_rows(counted):
+    count = counted(60, 10)
     for method in (CURVE, QUANTILE):
         for name, (draw, place, size) in JUMPS.items():
             result = getattr(db, method)(draw(count), **NAMES)
-            yield _jump_row(method, name, result, place, size)
-    data = drawn(lambda x, s, e, **_: 2 * (x > s) + e)(count // 2)
+            tested = _p_values(method, draw(counted(1000 if size == 1.5 else 200, 10)), {})
+            yield _jump_row(method, name, result, place, size, tested)
+    data = drawn(lambda x, s, e, **_: 2 * (x > s) + e)(count)
     result = db.threshold_curve(data, **NAMES, **MOVING, regressors=["x", "s"])
     yield _jump_row(CURVE, "2 (x > s) + e, regressors x and s", result, result["at"], 2.0)
-    data = drawn(lambda x, s, e, **_: 2 * x + 1.5 * (x > 0.3 + 0.4 * s) + e)(count // 2)
+    data = drawn(lambda x, s, e, **_: 2 * x + 1.5 * (x > 0.3 + 0.4 * s) + e)(count)
     result = db.threshold_curve(data, **NAMES, **MOVING)
     name = "2 x + 1.5 (x > 0.3 + 0.4 s) + e"
     yield _jump_row(CURVE, name, result, 0.3 + 0.4 * result["at"], 1.5)
 
 
-def _jump_row(method, name, result, place, size):
-    listed, power = result["threshold"].notnull(), float((result["p_value"] <= 0.05).mean())
+def _jump_row(method, name, result, place, size, p_values=None):
+    p_values = result["p_value"] if p_values is None else p_values
+    listed, power = result["threshold"].notnull(), float((p_values <= 0.05).mean())
     holds = (result["threshold_lower"] <= place) & (place <= result["threshold_upper"])
     covers = float(holds.sum() / listed.sum())
-    cells = [f"{float(listed.mean()):.0%}", f"{power:.0%}", f"{float(result['jump'].mean()):.2f}"]
+    cells = [f"{float(listed.mean()):.0%}", f"{power:.1%}", f"{float(result['jump'].mean()):.2f}"]
     met = _met(covers >= 0.9 and (size < 1.5 or power >= 0.8))
     return [f"`{method}`", name, *cells, f"{covers:.0%}", met]
 

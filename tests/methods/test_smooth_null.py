@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 import distbreak as db
 from benchmarks.validation.thresholds_smooth import (
     DESIGNED,
+    FURTHER,
     JUMPS,
     LINE,
     MOVING,
     NAMES,
+    STEEP,
     SURFACES,
     UNTRIED,
     drawn,
@@ -22,6 +24,11 @@ from distbreak.results.contract import reasons
 from tests.contract import check_result
 
 BOTH = pytest.mark.parametrize("method", [db.threshold_curve, db.quantile_threshold])
+SIMULATED = {
+    name: design
+    for name, design in (DESIGNED | UNTRIED | FURTHER).items()
+    if "stocks" not in name and "Lee" not in name
+}
 STEP = drawn(lambda x, e, **_: 4 * x + 3 * (x > 0.3) + e, n=301)
 
 
@@ -36,9 +43,9 @@ def test_a_line_is_a_smooth_relation(method):
     check_result(result)
 
 
-@pytest.mark.parametrize("name", [name for name in DESIGNED | UNTRIED if "stocks" not in name])
+@pytest.mark.parametrize("name", [name for name in SIMULATED if "tanh(20" not in name])
 def test_smooth_designs_have_no_threshold(name):
-    draw, options = (DESIGNED | UNTRIED)[name]
+    draw, options = SIMULATED[name]
     assert (db.quantile_threshold(draw(4), **NAMES, **options)["p_value"] <= 0.05).sum() <= 1
     regressors = options.get("regressors", [])
     result = db.threshold_curve(draw(12), **NAMES, regressors=regressors)
@@ -54,6 +61,26 @@ def test_smooth_stocks_have_no_threshold(shared_data):
 def test_winners_of_lees_elections_have_a_smooth_relation(method, shared_data):
     winners = pd.read_csv(shared_data / "elections" / "lee2008.csv").query("0.02 < x < 0.5")
     assert "consistent with a smooth relation, no threshold" in db.summary(method(winners, **NAMES))
+
+
+@BOTH
+def test_a_steep_rise_is_no_threshold(method):
+    result = method(STEEP(30), **NAMES)
+    assert not result["significant"].any() and (result["p_value"] <= 0.05).sum() <= 4
+    assert result["smooth"].sum() >= 20
+    narrower = drawn(lambda x, e, **_: 5 * np.tanh(50 * x - 25) + e)(8)
+    assert not method(narrower, **NAMES)["significant"].any()
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("file", "outcome", "running"),
+    [("lee2008.csv", "y", "x"), ("house_incumbency.csv", "share", "margin")],
+)
+def test_the_advantage_of_incumbents_is_found(method, shared_data, file, outcome, running):
+    elections = pd.read_csv(shared_data / "elections" / file)[[outcome, running]]
+    found = db.breaks(method(elections, outcome=outcome, running=running)).iloc[0]
+    assert found["significant"] and abs(found["location"]) < 0.01 and 0.05 < found["size"] < 0.15
 
 
 @BOTH
@@ -95,7 +122,7 @@ def test_one_threshold_in_a_panel_is_not_told_of_all_units():
 
 
 def test_the_caution_on_serial_correlation_is_one_reason():
-    result = db.threshold_curve(UNTRIED["x + AR(0.7), x an AR(0.98)"][0](3), **NAMES)
+    result = db.threshold_curve(FURTHER["x + AR(0.7), x an AR(0.98)"][0](3), **NAMES)
     told = reasons(db.breaks(result)["caution"]).index
     assert any("serially correlated" in each and "'coordinates'" in each for each in told)
 

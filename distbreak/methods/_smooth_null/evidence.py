@@ -1,8 +1,8 @@
 """Does a threshold explain the data better than a smooth relation does?
 
 The smooth relation is the stiffest curve that fits with the best threshold beside it. A threshold
-may be patching up a curve that is slightly too stiff, so it must also pass the score test against
-curves with twice the terms, and less clearly against the next ones still.
+may be patching up a curve that is too stiff just there, so it must also beat that curve with a
+steep but gradual transition in its place.
 """
 
 from collections.abc import Sequence
@@ -12,14 +12,21 @@ from math import comb
 
 import numpy as np
 
-from distbreak.methods._smooth_null.curves import CURVED, LINEAR, spanning
+from distbreak.methods._smooth_null.curves import LINEAR, spanning
 from distbreak.methods._smooth_null.dependence import variance_inflation
-from distbreak.methods._smooth_null.regression import ROUNDING, Regression, Shape, unexplained
+from distbreak.methods._smooth_null.regression import (
+    Regression,
+    Shape,
+    moderated,
+    unexplained,
+    unfitted_shares,
+)
+from distbreak.methods._smooth_null.transition import Change, Sharpness
 from distbreak.numerics.split_scores import split_scores, tail_of_maximum
 
 _MOST_CHANGES = 4
-_CREDIT = 1.5
-"""Against the most flexible curve, each further term lowers the log of the p-value by this."""
+_IDLE = 0.25
+"""A p-value above this is reported as it is. Further tests could only raise it."""
 
 
 @dataclass(frozen=True)
@@ -27,26 +34,45 @@ class Evidence:
     chosen: tuple[int, ...]
     """The terms whose coefficients change, by their numbers among those offered."""
     shape: Shape
-    """The stiffest that fits beside the threshold."""
+    """The stiffest that fits beside the threshold. Its level is at least a line."""
     statistic: float
-    p_value: float
-    """Against a smooth relation."""
+    curve_p_value: float
+    """Against the stiffest shape that fits and lets slopes drift too."""
     stiff_p_value: float
     """Against `shape` alone."""
     flat_p_value: float
     """Against no relation at all, as published tests have it."""
     inflation: float = 1.0
     """The factor by which serial dependence raises variances."""
+    sharp_p_value: float = 0.0
+    """Against that curve with a gradual transition in place of the threshold."""
+    vagueness: float = 1.0
+    """The share of the candidates at which that transition could lie."""
+    step_fits_better: bool = True
+    """Than that transition, however slightly."""
+
+    @property
+    def p_value(self) -> float:
+        """Against a smooth relation of either kind."""
+        return max(self.curve_p_value, self.sharp_p_value)
+
+    def is_candidate(self, alpha: float) -> bool:
+        """Whether a threshold is the best account of the data, significant or not."""
+        return self.p_value <= alpha or (self.stiff_p_value <= alpha and self.step_fits_better)
 
     def is_smooth(self, alpha: float) -> bool:
-        """Whether there is a relation, and no curve that fits gains from a threshold."""
-        return self.flat_p_value <= alpha < min(self.p_value, self.stiff_p_value)
+        """Whether there is a relation, and a smooth one is the best account of it."""
+        return self.flat_p_value <= alpha and not self.is_candidate(alpha)
 
-    def among(self, tests: float) -> "Evidence":
-        """With Bonferroni's allowance for being the best of several."""
+    def among(self, tests: float, rivals: float) -> "Evidence":
+        """With Bonferroni's allowance for being the best of several `tests`.
+
+        Where there is a transition, it leaves only some `rivals` a chance of being the best.
+        """
         return replace(
             self,
-            p_value=min(tests * self.p_value, 1.0),
+            curve_p_value=min(tests * self.curve_p_value, 1.0),
+            sharp_p_value=min(rivals * self.sharp_p_value, 1.0),
             stiff_p_value=min(tests * self.stiff_p_value, 1.0),
             flat_p_value=min(tests * self.flat_p_value, 1.0),
         )
@@ -58,11 +84,13 @@ def weigh(
     terms: np.ndarray,
     level: bool = True,
     smooth: bool = True,
+    halvings: int = 4,
 ) -> list[Evidence]:
     """The evidence for a change in the `level`, in the slope of one of `terms` too, and of several.
 
     `splits` are the numbers of rows after which it may lie. The p-values allow for these choices.
-    Without `smooth`, all are against no relation at all.
+    Without `smooth`, all are against no relation at all. The transition's width may be halved up to
+    `halvings` times.
     """
     ranked, found = _ranked(regression, splits, terms), []
     counts = sorted({int(not level), min(len(terms), 1), min(len(terms), _MOST_CHANGES)})
@@ -70,8 +98,8 @@ def weigh(
         chosen = tuple(sorted(ranked[:count].tolist()))
         flat = _Scan(regression, splits, Shape(terms[list(chosen)]), level)
         evidence = Evidence(chosen, flat.shape, flat.statistic, *[flat.p_value()] * 3)
-        evidence = _against_curves(flat, evidence) if smooth else evidence
-        found.append(evidence.among(len(counts) * comb(len(terms), count)))
+        evidence = _against_curves(flat, evidence, halvings) if smooth else evidence
+        found.append(evidence.among(len(counts) * comb(len(terms), count), len(counts)))
     return found
 
 
@@ -102,12 +130,14 @@ class _Scan:
         self.terms = len(basis)
         self._scores = scores = regression.scores(basis)
         # Residuals of the fit without a threshold scale the statistic, so no outlier can carry it.
-        variances = scores**2 / np.maximum(1 - np.square(basis).sum(axis=0), ROUNDING)
+        variances = scores**2 / unfitted_shares(basis)
         turned = basis.T @ np.linalg.eigh((basis * variances) @ basis.T)[1]
         self._steps = np.vstack([np.ones((int(level), len(scores))), shape.terms])
-        terms = np.ascontiguousarray((self._steps * regression.weights).T)
+        self._terms = self._steps * regression.weights
+        terms = np.ascontiguousarray(self._terms.T)
         statistics, gains, self._distances = split_scores(turned, terms, scores, variances, splits)
-        self._steps[:, : splits[gains.argmax()]] = 0.0
+        self._split = int(splits[gains.argmax()])
+        self._steps[:, : self._split] = 0.0
         self._score = float(statistics.max())
 
     @cached_property
@@ -121,8 +151,7 @@ class _Scan:
         if not len(added) or self._score <= len(self._steps):
             return self._score
         degrees = 1 / float((added**4).sum(axis=1).max())
-        gain = self.regression.fit.gain(self._basis, added)
-        return max(self._score, degrees * float(np.log1p(gain / degrees)))
+        return max(self._score, moderated(self.regression.fit.gain(self._basis, added), degrees))
 
     def against(self, shape: Shape) -> "_Scan":
         same = shape.level == self.shape.level
@@ -131,9 +160,18 @@ class _Scan:
 
     def fitting(self) -> "_Scan":
         """The scan against the first shape from this one on that fits."""
-        step = np.linalg.lstsq(self._contrasts().T, self._scores, rcond=1e-7)[0] @ self._steps
-        looser = self.regression.loosened(self.shape, self._steps, step)
+        if self.is_idle():
+            return self
+        looser = self.regression.loosened(self.shape, self._steps)
         return self if looser is None else self.against(looser).fitting()
+
+    def is_idle(self) -> bool:
+        """Whether no threshold comes near to helping, so that nothing more need be asked."""
+        return tail_of_maximum(self._score, len(self._steps), self._distances) > _IDLE
+
+    def sharpness(self, inflation: float, halvings: int) -> Sharpness:
+        change = Change(self.regression, self._basis, self._terms, self._splits, inflation)
+        return change.sharpness(self._split, halvings)
 
     def p_value(self, inflation: float = 1.0) -> float:
         return tail_of_maximum(self.statistic / inflation, len(self._steps), self._distances)
@@ -147,29 +185,18 @@ class _Scan:
         return unexplained(self._steps * self.regression.weights, self._basis)
 
 
-def _against_curves(flat: _Scan, evidence: Evidence) -> Evidence:
-    stiff = flat.fitting()
+def _against_curves(flat: _Scan, evidence: Evidence, halvings: int) -> Evidence:
+    stiff = flat.against(replace(flat.shape, level=LINEAR)).fitting()
     sloping = stiff.against(stiff.shape.raised(lambda rung: max(rung, LINEAR)))
     fitting = sloping if sloping is stiff else sloping.fitting()
-    inflation, shape = fitting.inflation(), fitting.shape
+    inflation = fitting.inflation()
     evidence = replace(
         evidence, shape=stiff.shape, stiff_p_value=stiff.p_value(inflation), inflation=inflation
     )
-    top = flat.regression.highest(1), flat.regression.highest(1 + len(shape.terms))
-    if shape.level == top[0] or shape.slopes == top[1]:  # so wild a curve could hide anything
-        return replace(evidence, statistic=0.0, p_value=1.0)
-
-    def beyond(more: int) -> Shape:
-        raised = shape.raised(lambda rung: _doubled(rung) + more)
-        return replace(raised, level=min(raised.level, top[0]), slopes=min(raised.slopes, top[1]))
-
-    strict = fitting.against(beyond(0))
-    p_values = [scan.p_value(inflation) for scan in (fitting, strict)]
-    loose = strict.against(beyond(1))
-    p_values.append(loose.p_value(inflation) * np.exp(_CREDIT * (strict.terms - loose.terms)))
-    statistic = min(fitting.statistic, strict.statistic) / inflation
-    return replace(evidence, statistic=statistic, p_value=max(p_values))
-
-
-def _doubled(rung: int) -> int:
-    return CURVED if rung < CURVED else rung + 2
+    p_value, statistic = fitting.p_value(inflation), fitting.statistic / inflation
+    evidence = replace(evidence, statistic=statistic, curve_p_value=p_value)
+    if p_value > _IDLE:
+        return evidence
+    sharp = fitting.sharpness(inflation, halvings)
+    evidence = replace(evidence, sharp_p_value=sharp.p_value, vagueness=sharp.vagueness)
+    return replace(evidence, step_fits_better=sharp.step_fits_better)

@@ -2,21 +2,34 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from scipy.linalg import cho_solve
 from scipy.linalg.lapack import dpstrf
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtrc
 
-from distbreak.methods._smooth_null.curves import CURVED, FLAT, KNOTS, Curves, products, spanning
+from distbreak.methods._smooth_null.curves import (
+    CURVED,
+    FLAT,
+    KNOTS,
+    LINEAR,
+    Curves,
+    products,
+    spanning,
+)
 
 MOST_TERMS = 200
 ROUNDING = 1e-9
 _ROWS_PER_TERM = 3
-_MISFIT_LEVEL = 0.01
-_SHRINKING = ndtri(0.95)
-_RUNGS_AHEAD = 4
+_MISFIT_LEVEL = 0.001
+"""Strict, since a needless bend costs power, and a missing one is made up for by a transition."""
+_SLOPE_LEVEL = 0.05
+_RUNGS_AHEAD = (1, 2, 4, 7)
+_SOFTNESS = 2.0
+"""In spreads of the residuals. Under normal noise that costs a mean little efficiency."""
+_LEAST_RESPONSE = 0.1
 
 
 class Fit(Protocol):
@@ -27,6 +40,37 @@ class Fit(Protocol):
 
     def gain(self, basis: np.ndarray, added: np.ndarray) -> float:
         """A chi-squared statistic for the `added` terms, scaled by the noise that they leave."""
+
+    def softened(self, basis: np.ndarray, near: np.ndarray) -> np.ndarray:
+        """The fit plus softened residuals, for least squares on the rows that `near` weights."""
+
+
+@dataclass(frozen=True)
+class LeastSquares:
+    outcome: np.ndarray
+
+    def scores(self, basis: np.ndarray) -> np.ndarray:
+        return unexplained(self.outcome, basis)
+
+    def gain(self, basis: np.ndarray, added: np.ndarray) -> float:
+        """Wald's statistic, with each row's own variance or the pooled one, whichever is less."""
+        if self._is_binary:  # chance alone can sort two values perfectly
+            return 0.0
+        whole, estimates = np.vstack([basis, added]), added @ self.outcome
+        residuals = self.scores(whole) / unfitted_shares(whole)
+        squares = residuals**2 + ROUNDING**2
+        own = estimates @ np.linalg.lstsq((added * squares) @ added.T, estimates)[0]
+        return float(min(own, estimates @ estimates / squares.mean()))
+
+    def softened(self, basis: np.ndarray, near: np.ndarray) -> np.ndarray:
+        if self._is_binary:
+            return self.outcome
+        residuals = self.scores(basis)
+        return soften(self.outcome, residuals, np.average(residuals**2, weights=near) ** 0.5, near)
+
+    @cached_property
+    def _is_binary(self) -> bool:
+        return len(np.unique(self.outcome)) == 2
 
 
 @dataclass(frozen=True)
@@ -70,26 +114,49 @@ class Regression:
         sizes = [curves * self.curves.size(rung) for rung in range(len(KNOTS))]
         return max(CURVED, int(np.searchsorted(sizes, room, side="right")) - 1)
 
-    def loosened(self, shape: Shape, steps: np.ndarray, step: np.ndarray | None) -> Shape | None:
-        """The next shape to try, or None if this one and the `steps` fit.
+    def loosened(self, shape: Shape, steps: np.ndarray) -> Shape | None:
+        """The next shape to try, or None if no higher rung explains what it and the `steps` leave.
 
-        They do not fit if a higher rung explains what they leave, or makes the fitted `step`
-        shrink. Near the top, roughness that does not shrink the step is left to count as noise.
+        Near the top, roughness is left to count as noise.
         """
         basis = self.basis(shape, steps)
         scores = self.scores(basis)
         for part in ("level", "slopes")[: 1 + bool(len(shape.terms))]:
             rung = getattr(shape, part)
             highest = self.highest(1 + len(shape.terms) * (part == "slopes"))
-            for higher in range(rung + 1, highest + 1):
+            if rung >= max(highest - 2, CURVED):
+                continue
+            for higher in sorted({min(rung + ahead, highest) for ahead in _RUNGS_AHEAD}):
                 terms = self.smooth(replace(shape, **{part: higher})) * self.weights  # type: ignore[arg-type]
-                if (
-                    step is not None
-                    and higher <= rung + _RUNGS_AHEAD
-                    and _shrinks(step * self.weights, terms, basis, scores)
-                ) or (rung < max(highest - 2, CURVED) and _explains(terms, basis, scores)):
+                if _misfit(terms, basis, scores) < (
+                    _MISFIT_LEVEL if higher > LINEAR else _SLOPE_LEVEL
+                ):
                     return replace(shape, **{part: rung + 1})
         return None
+
+
+def soften(
+    outcome: np.ndarray, residuals: np.ndarray, spread: float, near: np.ndarray
+) -> np.ndarray:
+    """Least squares on this outcome takes one step towards a fit that bounds every outlier.
+
+    Where the distribution of the outcome changes gradually, so does any such fit.
+    """
+    if (width := _SOFTNESS * spread) <= ROUNDING:
+        return outcome
+    soft = np.tanh(residuals / width)
+    response = max(np.average(1 - soft**2, weights=near), _LEAST_RESPONSE)
+    return np.asarray(outcome - residuals + width * (soft - soft.mean()) / response)
+
+
+def moderated(gain: float, degrees: float) -> float:
+    """A chi-squared statistic as Student's t with so many degrees of freedom would judge it."""
+    return degrees * float(np.log1p(gain / degrees))
+
+
+def unfitted_shares(basis: np.ndarray) -> np.ndarray:
+    """One less each row's leverage."""
+    return np.asarray(np.maximum(1 - np.square(basis).sum(axis=0), ROUNDING))
 
 
 def scratch_bytes(rows: int) -> int:
@@ -101,19 +168,12 @@ def unexplained(values: np.ndarray, basis: np.ndarray) -> np.ndarray:
     return np.asarray(values - values @ basis.T @ basis)
 
 
-def _explains(terms: np.ndarray, basis: np.ndarray, scores: np.ndarray) -> bool:
+def _misfit(terms: np.ndarray, basis: np.ndarray, scores: np.ndarray) -> float:
+    """The p-value of the score test that `terms` add nothing to `basis`."""
     left = unexplained(terms, basis)
     parts = left[np.square(left).sum(axis=1) > ROUNDING * np.square(terms).sum(axis=1)] * scores
     fitted, degrees = _projected(np.ones(len(scores)), parts)
-    return degrees > 0 and chdtrc(degrees, fitted.sum()) < _MISFIT_LEVEL
-
-
-def _shrinks(step: np.ndarray, terms: np.ndarray, basis: np.ndarray, scores: np.ndarray) -> bool:
-    """Whether the data ask for some of the step to be replaced by its smooth likeness."""
-    likeness = unexplained(_projected(step, terms)[0], basis)
-    parts = likeness * scores
-    distinct = likeness @ likeness > ROUNDING * (step @ step)
-    return bool(distinct and parts.sum() > _SHRINKING * np.sqrt(parts @ parts))
+    return float(chdtrc(degrees, fitted.sum())) if degrees else 1.0
 
 
 def _projected(values: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, int]:

@@ -3,11 +3,11 @@
 Nothing here is penalised, so nothing depends on which side of the threshold is called the upper.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from distbreak.methods._smooth_null.curves import FLAT, LINEAR, products, spanning
+from distbreak.methods._smooth_null.curves import FLAT, products, spanning
 from distbreak.methods.quantile_threshold.appraisal import Appraisal
 from distbreak.methods.quantile_threshold.lasso import Lasso
 from distbreak.methods.quantile_threshold.sample import Problem, check_loss
@@ -47,7 +47,7 @@ def locate(problem: Problem, quantile: float, appraisal: Appraisal) -> Location:
     """The least check loss, and the candidates that a likelihood-ratio test does not reject."""
     regression, shape, n = appraisal.regression, appraisal.account.shape, len(problem.outcome)
     changing = problem.design[:, appraisal.deltas].T
-    smooth = regression.smooth(replace(shape, level=max(shape.level, LINEAR)))
+    smooth = regression.smooth(shape)
     basis = spanning(np.vstack([smooth, changing]) * regression.weights)
     changing = spanning(changing * regression.weights) * np.sqrt(n)
     columns = Unpenalized.of(appraisal.signs.outcome, basis, changing)
@@ -100,7 +100,7 @@ def fit_trend(
     betas = np.union1d(appraisal.betas, problem.model.changing[deltas - problem.fixed])
     own = problem.design[:, np.r_[betas, deltas]].T.copy()
     own[len(betas) :, :split] = 0.0
-    terms = regression.curves.trend(max(shape.level, LINEAR) if sloping else FLAT)
+    terms = regression.curves.trend(shape.level if sloping else FLAT)
     varying = products(shape.terms, regression.curves.trend(shape.slopes if split else FLAT))
     basis = np.vstack([np.ones(n), own, varying, terms]) * regression.weights
     outcome = problem.outcome * regression.weights

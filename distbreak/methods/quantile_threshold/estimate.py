@@ -160,7 +160,7 @@ def _beside_trend(
     """The test decides on the change point, and the paper's step 3 on the terms."""
     model, account = problem.model, appraisal.account
     assumed = not model.penalized[problem.fixed :].all()
-    changes = assumed or min(account.p_value, account.stiff_p_value) <= model.alpha
+    changes = assumed or account.is_candidate(model.alpha)
     place = locate(problem, quantile, appraisal) if changes else None
     point = place.point if place else len(problem.splits) // 2
     split, sloping = int(problem.splits[point]), appraisal.test.flat_p_value <= model.alpha

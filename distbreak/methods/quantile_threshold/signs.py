@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distbreak.methods._smooth_null.curves import CURVED, Curves
-from distbreak.methods._smooth_null.regression import Regression, Shape
+from distbreak.methods._smooth_null.regression import Regression, Shape, soften
 from distbreak.methods.quantile_threshold.lasso import Lasso
 from distbreak.methods.quantile_threshold.refit import densities
 from distbreak.methods.quantile_threshold.sample import check_loss
@@ -51,6 +51,12 @@ class Signs:
         before, after = (Unpenalized.of(self.outcome, each).residuals(quantile) for each in bases)
         fall = max((check_loss(before, quantile) - check_loss(after, quantile)).sum() - _ZERO, 0.0)
         return float(2 * density(after, quantile) * fall / (quantile * (1 - quantile)))
+
+    def softened(self, basis: np.ndarray, near: np.ndarray) -> np.ndarray:
+        """An outer quantile keeps closer to its signs, lest it follow the middle of the data."""
+        residuals = Unpenalized.of(self.outcome, basis).residuals(self.quantile)
+        spread = silverman_spread(residuals) * 2 * np.sqrt(self.quantile * (1 - self.quantile))
+        return soften(self.outcome, residuals, spread, near)
 
 
 def density(residuals: np.ndarray, quantile: float) -> float:

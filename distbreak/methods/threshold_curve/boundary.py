@@ -5,6 +5,7 @@ found, Bonferroni's bound over all with as many knots keeps the test's level.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,10 +21,30 @@ _PILOT_MULTIPLE = 2.0
 _PILOT_POINTS = 60
 
 
+@dataclass(frozen=True)
+class Family:
+    """The boundaries that take one of so many `levels` at each of their `knots`."""
+
+    levels: int
+    knots: int
+
+    def size(self) -> float:
+        """Boundaries that differ by a constant are one. The choice of family counts too."""
+        return len(_KNOTS) * float(self.levels) ** (self.knots - 1)
+
+    def rivals(self, vagueness: float) -> float:
+        """Those that fit a gradual transition, whose height is known to this share of the levels.
+
+        Each knot has only its part of the rows to go by.
+        """
+        levels = min(1 + vagueness * self.levels * np.sqrt(self.knots), self.levels)
+        return float(levels ** (self.knots - 1))
+
+
 def boundaries(
     sample: Sample, trim: float, gain: Callable[[np.ndarray], float]
-) -> Iterator[tuple[np.ndarray, float]]:
-    """Each row's distance above a boundary, but for a constant, and the size of its family.
+) -> Iterator[tuple[np.ndarray, Family]]:
+    """Each row's distance above a boundary, but for a constant, and its family.
 
     `gain` gives a likelihood ratio for the best threshold in such distances. A boundary is passed
     over unless it gains enough on those with fewer knots to make up for its family.
@@ -34,7 +55,7 @@ def boundaries(
     running = (sample.running - lowest) / step
     pilot = (_pilot(sample, trim) - lowest) / step
     record, last = gain(running), pilot
-    yield sample.running, len(_KNOTS)
+    yield sample.running, Family(levels, 1)
     for knots in _KNOTS[1:]:
         basis = splines(sample.moderator, knots)
 
@@ -48,7 +69,7 @@ def boundaries(
         last, family = values @ basis, float(levels) ** (len(basis) - 1)
         if (net := best - 2 * np.log(family)) > record:
             record = net
-            yield running - last, family * len(_KNOTS)
+            yield running - last, Family(levels, len(basis))
 
 
 def _climb(

@@ -1,40 +1,25 @@
 """The test against a smooth relation, and the trend that estimates allow for."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from distbreak.methods._smooth_null.curves import CURVED, KNOTS, LINEAR, Curves, products, splines
 from distbreak.methods._smooth_null.evidence import Evidence, weigh
-from distbreak.methods._smooth_null.regression import ROUNDING, Regression, Shape, unexplained
+from distbreak.methods._smooth_null.regression import ROUNDING, LeastSquares, Regression, Shape
 from distbreak.methods.threshold_curve.boundary import boundaries
 from distbreak.methods.threshold_curve.sample import Sample
 from distbreak.methods.threshold_curve.search import best_split, split_costs
 
 _UNCLEAR = 0.2
 """The share of rows, nearest to a boundary, that may be on its wrong side."""
-
-
-@dataclass(frozen=True)
-class _LeastSquares:
-    outcome: np.ndarray
-
-    def scores(self, basis: np.ndarray) -> np.ndarray:
-        return unexplained(self.outcome, basis)
-
-    def gain(self, basis: np.ndarray, added: np.ndarray) -> float:
-        """Wald's statistic, with each row's own variance or the pooled one, whichever is less."""
-        if len(np.unique(self.outcome)) == 2:  # chance alone can sort two values perfectly
-            return 0.0
-        whole, estimates = np.vstack([basis, added]), added @ self.outcome
-        residuals = self.scores(whole) / np.maximum(1 - np.square(whole).sum(axis=0), ROUNDING)
-        squares = residuals**2 + ROUNDING**2
-        own = estimates @ np.linalg.lstsq((added * squares) @ added.T, estimates)[0]
-        return float(min(own, estimates @ estimates / squares.mean()))
+_BOUNDARY_HALVINGS = 1
+"""A boundary is only approximate, which blurs even a true step over a narrow transition."""
 
 
 def of_constant(sample: Sample, trim: float, smooth: bool = True) -> list[Evidence]:
-    return _weigh(sample, sample.running, trim, smooth)
+    return _weigh(sample, sample.running, trim, smooth=smooth)
 
 
 def of_curve(sample: Sample, trim: float) -> tuple[list[Evidence], np.ndarray]:
@@ -58,7 +43,8 @@ def of_curve(sample: Sample, trim: float) -> tuple[list[Evidence], np.ndarray]:
 
     found = []
     for distances, family in boundaries(sample, trim, lambda each: split(each)[0]):
-        found += [each.among(family) for each in _weigh(curved, distances, trim, smooth=True)]
+        weighed = _weigh(curved, distances, trim, halvings=_BOUNDARY_HALVINGS)
+        found += [each.among(family.size(), family.rivals(each.vagueness)) for each in weighed]
     # The curves among the controls would hide that there is any relation at all.
     flat = min((each.p_value for each in of_constant(sample, trim, smooth=False)), default=1.0)
     found = [replace(each, flat_p_value=min(flat, each.flat_p_value)) for each in found]
@@ -66,10 +52,9 @@ def of_curve(sample: Sample, trim: float) -> tuple[list[Evidence], np.ndarray]:
 
 
 def with_trend(sample: Sample, shape: Shape) -> Sample:
-    """A slight trend escapes any test and still distorts a size, so a line is always there."""
     curves = _curves(sample)
     slopes = products(shape.terms, curves.trend(shape.slopes))
-    return sample.with_controls(np.vstack([curves.trend(max(shape.level, LINEAR)), slopes]))
+    return sample.with_controls(np.vstack([curves.trend(shape.level), slopes]))
 
 
 def with_level(sample: Sample, rung: int) -> Sample:
@@ -85,12 +70,12 @@ def trend_beside(sample: Sample, distances: np.ndarray) -> int:
         part.columns[: part.switching] * above[used],
     )
     shape = Shape(steps[:0])
-    while looser := regression.loosened(shape, steps, None):
+    while looser := regression.loosened(shape, steps):
         shape = looser
     return shape.level
 
 
-def _weigh(sample: Sample, positions: np.ndarray, trim: float, smooth: bool) -> list[Evidence]:
+def _weigh(sample: Sample, positions: np.ndarray, trim: float, **how: Any) -> list[Evidence]:
     order = np.argsort(positions, kind="stable")
     sample, positions = sample.rows(order), positions[order]
     splits = np.flatnonzero(np.diff(positions)) + 1
@@ -98,7 +83,7 @@ def _weigh(sample: Sample, positions: np.ndarray, trim: float, smooth: bool) -> 
     splits = splits[np.minimum(splits, len(sample) - splits) >= fewest]
     regression = _regression(sample, Curves(positions[None]))
     terms = sample.columns[1 : sample.switching]
-    return weigh(regression, splits, terms, smooth=smooth) if len(splits) else []
+    return weigh(regression, splits, terms, **how) if len(splits) else []
 
 
 def _curves(sample: Sample) -> Curves:
@@ -109,4 +94,4 @@ def _curves(sample: Sample) -> Curves:
 
 def _regression(sample: Sample, curves: Curves) -> Regression:
     fixed, outcome = sample.columns[:-1], sample.columns[-1]
-    return Regression(curves, fixed, _LeastSquares(outcome), np.argsort(sample.observed))
+    return Regression(curves, fixed, LeastSquares(outcome), np.argsort(sample.observed))
