@@ -42,13 +42,14 @@ for (threshold in c({thresholds})) {{
 
 def measure():
     data = db.simulate.city_tracts().isel(unit=0).compute()
-    yield from _first_step(data, "", {}, [47, 295, 543])
-    # About as many active columns as the paper selected, which makes each pivot dearer.
-    yield from _first_step(data, ", splines unpenalised", {"unpenalized": "spline*"}, [47])
+    # With the splines free, about as many columns are active as the paper selected, and the step is
+    # in the model throughout. A fit that stays put along the grid would cost us next to nothing.
+    moving = {"unpenalized": "spline*", "unpenalized_changes": "intercept"}
+    yield from _first_step(data, moving, [47, 295, 543])
     yield from _largest_shape(data)
 
 
-def _first_step(data, variant, further, points):
+def _first_step(data, further, points):
     options = CHICAGO | {"interactions": 4} | further
     kappa, _ = tune_scan(_problem(data, options), 0.5, 0)
 
@@ -59,12 +60,14 @@ def _first_step(data, variant, further, points):
 
     ours, objective = one_core_seconds(scan) / 591, scan()
     assert len(objective) == 591
+    moves = np.count_nonzero(np.abs(np.diff(objective)) > 1e-12 * objective[1:])
     seconds, reached = _quantreg(data, options, kappa, points)
     yield Measurement(
-        f"quantile_threshold, step 1 at 1,813 x 813 against quantreg's lasso{variant}",
+        "quantile_threshold, step 1 at 1,813 x 813 against quantreg's lasso",
         seconds / ours,
         "times faster",
-        f"{1e3 * ours:.2f} ms a point over all 591, against {seconds:.2f} s over {len(points)}",
+        f"{1e3 * ours:.2f} ms a point over all 591, against {seconds:.2f} s over {len(points)}; "
+        f"the fit changes at {moves} of the 590 steps",
         at_least=100,
     )
     excess = objective[points] / reached - 1

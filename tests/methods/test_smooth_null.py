@@ -223,3 +223,18 @@ def test_the_published_procedure_is_that_of_the_first_release(method):
     result = method(STEP(1), **NAMES, inference="paper")
     for name, value in RELEASED[method.__name__].items():
         assert result[name].item() == pytest.approx(value, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("band_scale", "ratio"), [("nearby", 9.29410874668817), ("ratio", 11.669652393531953)]
+)
+def test_both_scales_of_the_first_releases_band_can_be_had(band_scale, ratio):
+    """Its default had the first, and its `inference="paper"` the second."""
+    data = db.simulate.moving_threshold(units=1, length=200, delta=2.0).compute()
+    model = {"outcome": "y", "running": "q", "moderator": "s", "regressors": "x", "at": 0}
+    chosen = {"band_scale": band_scale} if band_scale == "ratio" else {}
+    result = db.threshold_curve(data, **model, null_threshold=0.3, inference="paper", **chosen)
+    assert result["lr_statistic"].item() == pytest.approx(ratio, rel=1e-12)
+    assert result["threshold_upper"].item() == pytest.approx(0.07588659301995895, rel=1e-12)
+    with pytest.raises(db.DistbreakError, match="Omit 'band_scale'"):
+        db.threshold_curve(data, **model, inference="homoskedastic", band_scale="ratio")

@@ -97,13 +97,13 @@ class Neighbourhoods:
                 jump += self._changes @ slopes * (weights @ (value - axis))
         return jump * sample.scales[-1]
 
-    def error_variance(self, weights: np.ndarray, profile: Profile, inference: str) -> float:
+    def error_variance(self, weights: np.ndarray, profile: Profile, scale: str) -> float:
         """What the likelihood ratio is divided by, but for the weights' roughness."""
         local = profile.costs[profile.best] / profile.weights.sum()
-        if inference == "homoskedastic":
+        if scale == "homoskedastic":
             return local
         robust = _mean(self._squares, weights * self._jumps**2)
-        if inference == "robust":
+        if scale == "nearby":
             return robust
         nearby = profile.weights * self._classified[profile.rows]
         return robust * local / (_mean(self._squares[profile.rows], nearby) or math.inf)

@@ -235,7 +235,8 @@ def _at_point(
         profile = Profile.at(sample, point, split.band_bandwidth, weighting, options.trim)
     if profile is None:
         return found
-    scale = weighting.roughness * near.error_variance(weights, profile, options.inference)
+    kind = options.inference if options.inference == "homoskedastic" else options.band_scale
+    scale = weighting.roughness * near.error_variance(weights, profile, kind)
     scale *= split.inflation
     lower, upper = np.clip(profile.interval(scale, options.alpha), *sample.running[[0, -1]])
     found["threshold_lower"], found["threshold_upper"] = (

@@ -89,10 +89,14 @@ def test_the_second_step_leaves_each_row_and_the_margin_out(by_hand, adjusted):
         np.testing.assert_allclose(result[f"{name}_std_error"], expected, rtol=1e-9)
 
 
-@pytest.mark.parametrize("inference", ["robust", "paper", "homoskedastic"])
-def test_the_likelihood_ratio_is_equation_14_over_its_scale(by_hand, inference):
+@pytest.mark.parametrize(
+    ("inference", "band_scale"),
+    [("robust", "nearby"), ("paper", "nearby"), ("paper", "ratio"), ("homoskedastic", "nearby")],
+)
+def test_the_likelihood_ratio_is_equation_14_over_its_scale(by_hand, inference, band_scale):
     table, settings, coefficients, _, _, residuals = by_hand
-    result = db.threshold_curve(table, **settings, null_threshold=NULLS, inference=inference)
+    chosen = {"inference": inference, "band_scale": band_scale}
+    result = db.threshold_curve(table, **settings, null_threshold=NULLS, **chosen)
     y, x, w, q, s = arrays(table)
     weight, roughness = plain.KERNELS["gaussian"]
     spread = [min(v.std(), np.ptp(np.sort(v)[25:75]) / 1.349) for v in (q, s)]
@@ -107,9 +111,9 @@ def test_the_likelihood_ratio_is_equation_14_over_its_scale(by_hand, inference):
         robust = np.average(residuals**2, weights=near * jumps**2)
         scale = {
             "homoskedastic": 1,
-            "paper": robust / np.average(residuals**2, weights=weights),
-            "robust": robust / (least / weights.sum()),
-        }[inference]
+            "ratio": robust / np.average(residuals**2, weights=weights),
+            "nearby": robust / (least / weights.sum()),
+        }[inference if inference == "homoskedastic" else band_scale]
         assert found["lr_statistic"] == pytest.approx(ratio / roughness / scale, rel=1e-7, abs=1e-9)
         assert found["jump"] == pytest.approx(np.average(jumps, weights=near))
 
@@ -174,6 +178,7 @@ def test_groups_in_a_large_sample_stand_in_for_single_rows(monkeypatch):
 def test_the_papers_design_gives_its_rejection_rate_and_coverage():
     data = db.simulate.moving_threshold(units=300, length=200, delta=3, rho=0.5, reach=3)
     settings = {"at": 0, "null_threshold": 0, "bandwidth": 0.5 / 200**0.5, "inference": "paper"}
+    settings |= {"band_scale": "ratio"}
     result = db.threshold_curve(data, **MODEL, **settings, cutoff=5 / 200).sel(term="x")
     assert (result["lr_p_value"] < 0.05).mean() < 0.07
     assert 0.91 < (np.abs(result["delta"] + 3) < 1.96 * result["delta_std_error"]).mean() < 0.99
