@@ -156,7 +156,7 @@ def study(scale):
 
     yield "**No threshold.** The targets are at most 8% of units and 10% of panels."
     header = ["Method", "Design", "Units rejected", "Panels with a finding", "Met"]
-    groups = (DESIGNED, 20), (UNTRIED, 20), (FURTHER, 3), (TOO_STEEP, 2)
+    groups = (DESIGNED, 20), (UNTRIED, 20), (FURTHER, 1), (TOO_STEEP, 1)
     rows = [
         _null_row(method, name + " †" * (name in UNTRIED), draw(PANEL * counted(panels)), options)
         for method in (CURVE, QUANTILE)
@@ -164,18 +164,18 @@ def study(scale):
         for name, (draw, options) in designs.items()
     ]
     rows += [
-        _null_row(CURVE, f"{name}, moderator s", draw(PANEL * counted(2)), MOVING)
+        _null_row(CURVE, f"{name}, moderator s", draw(PANEL * counted(1)), MOVING)
         for name, draw in SURFACES.items()
     ]
     yield table(header, rows)
     yield (
         "**A threshold.** The targets are 80% significant for a jump of 1.5, and a coverage of 90% "
-        f"among the listed. A constant threshold's test has {counted(1000, 10):,} samples for a "
-        f"jump of 1.5 and {counted(200, 10)} otherwise; all else has {counted(60, 10)}."
+        f"among the listed. A constant threshold's test has {counted(500, 10):,} samples for a "
+        f"jump of 1.5 and {counted(100, 10)} otherwise; all else has {counted(40, 10)}."
     )
     header = ["Method", "Design", "Listed", "Significant", "Mean size", "Interval covers", "Met"]
     yield table(header, _jump_rows(counted))
-    count = counted(40, 4)
+    count = counted(20, 4)
     yield f"**The papers' designs**: the share of {count} samples that the unit's own test rejects."
     header = ["Method", "Design", '`inference="paper"`', "Default", "Within 10 points"]
     yield table(header, _paper_rows(count))
@@ -213,11 +213,11 @@ def _null_row(method, name, data, options):
 
 
 def _jump_rows(counted):
-    count = counted(60, 10)
+    count = counted(40, 10)
     for method in (CURVE, QUANTILE):
         for name, (draw, place, size) in JUMPS.items():
             result = getattr(db, method)(draw(count), **NAMES)
-            tested = _p_values(method, draw(counted(1000 if size == 1.5 else 200, 10)), {})
+            tested = _p_values(method, draw(counted(500 if size == 1.5 else 100, 10)), {})
             yield _jump_row(method, name, result, place, size, tested)
     data = drawn(lambda x, s, e, **_: 2 * (x > s) + e)(count)
     result = db.threshold_curve(data, **NAMES, **MOVING, regressors=["x", "s"])

@@ -12,7 +12,7 @@ from math import comb
 
 import numpy as np
 
-from distbreak.methods._smooth_null.curves import LINEAR, spanning
+from distbreak.methods._smooth_null.curves import CURVED, LINEAR, spanning
 from distbreak.methods._smooth_null.dependence import variance_inflation
 from distbreak.methods._smooth_null.regression import (
     Regression,
@@ -84,13 +84,13 @@ def weigh(
     terms: np.ndarray,
     level: bool = True,
     smooth: bool = True,
-    halvings: int = 4,
+    along_boundary: bool = False,
 ) -> list[Evidence]:
     """The evidence for a change in the `level`, in the slope of one of `terms` too, and of several.
 
     `splits` are the numbers of rows after which it may lie. The p-values allow for these choices.
-    Without `smooth`, all are against no relation at all. The transition's width may be halved up to
-    `halvings` times.
+    Without `smooth`, all are against no relation at all. `along_boundary` says that the rows are
+    in order of their distance from a fitted boundary, with curves among the fixed terms.
     """
     ranked, found = _ranked(regression, splits, terms), []
     counts = sorted({int(not level), min(len(terms), 1), min(len(terms), _MOST_CHANGES)})
@@ -98,7 +98,7 @@ def weigh(
         chosen = tuple(sorted(ranked[:count].tolist()))
         flat = _Scan(regression, splits, Shape(terms[list(chosen)]), level)
         evidence = Evidence(chosen, flat.shape, flat.statistic, *[flat.p_value()] * 3)
-        evidence = _against_curves(flat, evidence, halvings) if smooth else evidence
+        evidence = _against_curves(flat, evidence, along_boundary) if smooth else evidence
         found.append(evidence.among(len(counts) * comb(len(terms), count), len(counts)))
     return found
 
@@ -169,9 +169,9 @@ class _Scan:
         """Whether no threshold comes near to helping, so that nothing more need be asked."""
         return tail_of_maximum(self._score, len(self._steps), self._distances) > _IDLE
 
-    def sharpness(self, inflation: float, halvings: int) -> Sharpness:
+    def sharpness(self, inflation: float, along_boundary: bool) -> Sharpness:
         change = Change(self.regression, self._basis, self._terms, self._splits, inflation)
-        return change.sharpness(self._split, halvings)
+        return change.sharpness(self._split, along_boundary)
 
     def p_value(self, inflation: float = 1.0) -> float:
         return tail_of_maximum(self.statistic / inflation, len(self._steps), self._distances)
@@ -185,7 +185,7 @@ class _Scan:
         return unexplained(self._steps * self.regression.weights, self._basis)
 
 
-def _against_curves(flat: _Scan, evidence: Evidence, halvings: int) -> Evidence:
+def _against_curves(flat: _Scan, evidence: Evidence, along_boundary: bool) -> Evidence:
     stiff = flat.against(replace(flat.shape, level=LINEAR)).fitting()
     sloping = stiff.against(stiff.shape.raised(lambda rung: max(rung, LINEAR)))
     fitting = sloping if sloping is stiff else sloping.fitting()
@@ -194,9 +194,13 @@ def _against_curves(flat: _Scan, evidence: Evidence, halvings: int) -> Evidence:
         evidence, shape=stiff.shape, stiff_p_value=stiff.p_value(inflation), inflation=inflation
     )
     p_value, statistic = fitting.p_value(inflation), fitting.statistic / inflation
+    if p_value <= _IDLE and fitting.shape.level == LINEAR and not along_boundary:
+        # Near an end, a step can stand in for a bend so well that the line seems to fit.
+        bent = fitting.against(replace(fitting.shape, level=CURVED))
+        p_value = max(p_value, bent.p_value(inflation))
     evidence = replace(evidence, statistic=statistic, curve_p_value=p_value)
-    if p_value > _IDLE:
+    if min(p_value, evidence.stiff_p_value) > _IDLE:
         return evidence
-    sharp = fitting.sharpness(inflation, halvings)
+    sharp = fitting.sharpness(inflation, along_boundary)
     evidence = replace(evidence, sharp_p_value=sharp.p_value, vagueness=sharp.vagueness)
     return replace(evidence, step_fits_better=sharp.step_fits_better)

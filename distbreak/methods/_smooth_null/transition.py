@@ -4,7 +4,7 @@ The transition is a hyperbolic tangent. The test is one-sided: a step must add t
 direction. A wider transition draws the step the other way, so one width stands for all wider ones.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,9 @@ since a narrow enough transition cannot be told from a step.
 _STRETCH = (0.8, 1.3)
 _TELLING = 4.4
 """Within these factors the width is that at which a step so high would have this t ratio."""
+_FAR_TAIL = 0.01
+"""Lower p-values, which a panel needs, hold against the least of those widths."""
+_HALVINGS = 4
 _FEWEST_ROWS = 10
 """Within one width, in a small sample."""
 _PLAINLY_GRADUAL = 2.5
@@ -52,10 +55,18 @@ class Change:
     splits: np.ndarray
     inflation: float
 
-    def sharpness(self, split: int, halvings: int) -> Sharpness:
-        """Against the usual width, and any of its `halvings` that the data ask for."""
+    def sharpness(self, split: int, along_boundary: bool) -> Sharpness:
+        """A fitted boundary is only approximate, and blurs even a true step over a narrow width."""
         offsets = self._offsets(self._refined(split))
-        offsets /= np.clip((_TELLING / _Contest(self, offsets).prospect()) ** 2, *_STRETCH)
+        stretch = np.clip((_TELLING / _Contest(self, offsets).prospect()) ** 2, *_STRETCH)
+        found = self._against(offsets / stretch, 1 if along_boundary else _HALVINGS)
+        if along_boundary or stretch == _STRETCH[0] or found.p_value >= _FAR_TAIL:
+            return found
+        narrowest = _Contest(self, offsets / _STRETCH[0]).sharpness().p_value
+        return replace(found, p_value=max(found.p_value, min(narrowest, _FAR_TAIL)))
+
+    def _against(self, offsets: np.ndarray, halvings: int) -> Sharpness:
+        """One width, and any of its `halvings` that the data ask for."""
         contests = [_Contest(self, offsets * 2**each) for each in range(halvings + 1)]
         asked = [each for each in contests[1:] if each.gradualness() > _PLAINLY_GRADUAL]
         found = [each.sharpness() for each in (contests[0], *asked)]

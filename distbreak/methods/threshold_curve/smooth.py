@@ -1,7 +1,6 @@
 """The test against a smooth relation, and the trend that estimates allow for."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,8 +13,6 @@ from distbreak.methods.threshold_curve.search import best_split, split_costs
 
 _UNCLEAR = 0.2
 """The share of rows, nearest to a boundary, that may be on its wrong side."""
-_BOUNDARY_HALVINGS = 1
-"""A boundary is only approximate, which blurs even a true step over a narrow transition."""
 
 
 def of_constant(sample: Sample, trim: float, smooth: bool = True) -> list[Evidence]:
@@ -43,7 +40,7 @@ def of_curve(sample: Sample, trim: float) -> tuple[list[Evidence], np.ndarray]:
 
     found = []
     for distances, family in boundaries(sample, trim, lambda each: split(each)[0]):
-        weighed = _weigh(curved, distances, trim, halvings=_BOUNDARY_HALVINGS)
+        weighed = _weigh(curved, distances, trim, along_boundary=True)
         found += [each.among(family.size(), family.rivals(each.vagueness)) for each in weighed]
     # The curves among the controls would hide that there is any relation at all.
     flat = min((each.p_value for each in of_constant(sample, trim, smooth=False)), default=1.0)
@@ -75,7 +72,7 @@ def trend_beside(sample: Sample, distances: np.ndarray) -> int:
     return shape.level
 
 
-def _weigh(sample: Sample, positions: np.ndarray, trim: float, **how: Any) -> list[Evidence]:
+def _weigh(sample: Sample, positions: np.ndarray, trim: float, **how: bool) -> list[Evidence]:
     order = np.argsort(positions, kind="stable")
     sample, positions = sample.rows(order), positions[order]
     splits = np.flatnonzero(np.diff(positions)) + 1
