@@ -171,6 +171,17 @@ def test_no_break_is_found_where_a_plain_test_finds_many(
     assert "Standard errors allow for" in db.summary(result) or not dependence
 
 
+def test_shared_errors_count_at_least_as_the_windows_own_clusters_do():
+    drawn = designs.clusters_that_share_x(np.random.default_rng(7), 10)
+    for x, y, std_error in zip(
+        drawn.x, drawn.mean + drawn.error, drawn.run(bandwidth=0.1)["std_error"].values, strict=True
+    ):
+        scores = plain.local_fit(x, y, 0.5, 0.1)[3]
+        for side in ((scores != 0) & (x < 0.5), (scores != 0) & (x >= 0.5)):
+            scores[side] *= y[side] - np.polyval(np.polyfit(x[side], y[side], 1), x[side])
+        assert std_error >= np.linalg.norm(pd.Series(scores).groupby(x).sum())
+
+
 def test_lees_jump_stands_in_any_order_of_the_rows(shared_data):
     lee = pd.read_csv(shared_data / "elections" / "lee2008.csv")
     for rows in (lee.sort_values("x"), lee.sample(frac=1, random_state=0)):

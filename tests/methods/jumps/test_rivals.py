@@ -10,10 +10,12 @@ from hypothesis import strategies as st
 
 import distbreak as db
 from benchmarks.validation import _jumps_designs as designs
+from distbreak.methods.jumps.bandwidths import curvature
 from distbreak.methods.jumps.confirmation import confirmed, retested
 from distbreak.methods.jumps.explanations import GAIN, SIZE, SQUARES, all_curves, grouped
 from distbreak.methods.jumps.inference import existence
 from distbreak.numerics.multiplicity import sidak_level
+from distbreak.numerics.weights import WEIGHTINGS
 from distbreak.results.estimates import Held
 from tests.contract import check_result
 from tests.methods.jumps.plain import jumps, panel
@@ -42,6 +44,16 @@ def test_each_curve_is_that_of_least_squares(derivative):
         assert curve[SQUARES] + within == pytest.approx(squares[0])
         assert curve[GAIN] == pytest.approx(squares[0] - squares[1], abs=1e-6)
         assert curve[SIZE] == pytest.approx(fits[1][-1], abs=1e-6)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_a_bend_is_measured_by_sandwich_t_statistics(degree):
+    x, y, noise = np.sort(np.random.default_rng(9).random((3, 200)))
+    tops = [np.linalg.pinv(np.vander(x, degree + more))[0] for more in (2, 3)]
+    expected = sum((top @ y) ** 2 / (top**2 @ noise) for top in tops)
+    assert curvature(x, y, noise, 0.0, 1.0, WEIGHTINGS["uniform"], degree) == pytest.approx(
+        expected
+    )
 
 
 @pytest.mark.parametrize("bias", [1.0, 2.5, 6.0])
