@@ -76,6 +76,24 @@ class AppendRows(Replace):
         self.ingest("[12].csv", append=True)
 
 
+class AppendDates(Ingest):
+    """The new date joins the last part, and the first stays."""
+
+    old, new = (1.0, 2.0), (1.0, 2.0, 3.0)
+
+    def prepare(self):
+        super().prepare()
+        self.ingest("1.csv")
+        self.ingest("2.csv", append=True)
+
+    def command(self):
+        self.ingest("3.csv", append=True)
+
+    def check_tidy(self):
+        assert len(read_manifest(self.store).parts) == 2
+        super().check_tidy()
+
+
 class AppendImage(Ingest):
     old, new = (2010,), (2010, 2011)
 

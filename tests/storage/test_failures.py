@@ -13,7 +13,7 @@ from tests.storage import jobs, rules
 from tests.storage.places import CHANGES, Bucket, Disk, Fault
 from tests.storage.tiny_s3 import tiny_s3
 
-STORES = [jobs.Ingest, jobs.Replace, jobs.AppendRows, jobs.AppendImage]
+STORES = [jobs.Ingest, jobs.Replace, jobs.AppendRows, jobs.AppendDates, jobs.AppendImage]
 RUNS = [jobs.FirstRun, jobs.Rerun, jobs.Pruning]
 CASES = [
     *((where, job) for where in ("disk", "s3") for job in STORES),

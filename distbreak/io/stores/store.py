@@ -10,7 +10,7 @@ import re
 import uuid
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import xarray as xr
@@ -27,8 +27,9 @@ from distbreak.io.paths import PathLike, absolute, filesystem, is_url, reading
 from distbreak.io.stores import files
 from distbreak.io.stores.locks import LOCK_NAME, sole_writer
 
-STORE_FORMAT = 2
-"""Format 1 lacks the setting "folders": there a raster's variable is always its folder's name."""
+STORE_FORMAT = 3
+"""Up to format 2, a table is one part and has no `batches`. Format 1 also lacks the setting
+"folders": there a raster's variable is always its folder's name."""
 CODEC = ZstdCodec(level=1, checksum=True)
 """With a checksum, so that a damaged chunk is refused and not read as other numbers."""
 STORE_KEY = "distbreak_store"
@@ -46,6 +47,8 @@ class Manifest:
     """The dimension on which the parts join."""
     settings: dict[str, Any] = field(default_factory=dict)
     """What the writer must know again when it appends; and "notes" on the whole store."""
+    batches: list[tuple[str, int]] = field(default_factory=list)
+    """A table's dates in runs, each with a name that lasts as long as its values do."""
 
 
 class _Portable(WrapperStore[Store]):
@@ -124,26 +127,40 @@ def read_manifest(path: PathLike) -> Manifest:
             f"{path} has store format {found['format']}, and this release reads up to "
             f"{STORE_FORMAT}. Upgrade distbreak."
         )
-    return Manifest(found["kind"], found["parts"], found["along"], found["settings"])
+    batches = [(name, dates) for name, dates in found.get("batches", [])]
+    return Manifest(found["kind"], found["parts"], found["along"], found["settings"], batches)
+
+
+def date_ids(manifest: Manifest) -> list[str]:
+    """For each date of a table, text that changes whenever its values may. Empty if unknown."""
+    return [name for name, dates in manifest.batches for _ in range(dates)]
 
 
 def part_paths(path: PathLike) -> list[str]:
-    if not (parts := read_manifest(path).parts):
+    return _paths_in(read_manifest(path), path)
+
+
+def _paths_in(manifest: Manifest, path: PathLike) -> list[str]:
+    if not manifest.parts:
         raise DistbreakError(f"{path} is empty, since its first ingest did not end. Ingest again.")
-    return [f"{absolute(path)}/{part}" for part in parts]
+    return [f"{absolute(path)}/{part}" for part in manifest.parts]
 
 
 def open_store(path: PathLike) -> xr.Dataset:
-    """The data in a store, not yet read, in the chunks in which they are stored."""
+    """The data in a store whose parts have the same units, not yet read, in their own chunks."""
+    manifest, parts = open_parts(path)
+    data = _joined(parts, manifest.along) if manifest.along else parts[0]
+    return with_sources(with_notes(data, manifest.settings.get("notes", [])), [absolute(path)])
+
+
+def open_parts(path: PathLike) -> tuple[Manifest, list[xr.Dataset]]:
     if (manifest := read_manifest(path)).kind == "result":
         raise DistbreakError(f"{path} holds a result. Open it with open_result.")
     with reading(path, "The store is damaged: ingest it again."):
-        parts = [
+        return manifest, [
             xr.open_zarr(WholePart(zarr_store(part)), consolidated=False, decode_coords="all")
-            for part in part_paths(path)
+            for part in _paths_in(manifest, path)
         ]
-    data = _joined(parts, manifest.along) if manifest.along else parts[0]
-    return with_sources(with_notes(data, manifest.settings.get("notes", [])), [absolute(path)])
 
 
 def _joined(parts: list[xr.Dataset], along: str) -> xr.Dataset:
@@ -163,12 +180,13 @@ def write_store(data: xr.Dataset, path: PathLike, kind: str = "table") -> None:
 
 
 class Update:
-    """The parts that one writer adds."""
+    """The parts that one writer adds, and those `kept` before them."""
 
-    def __init__(self, path: str, settings: dict[str, Any]) -> None:
+    def __init__(self, path: str, start: Manifest) -> None:
         self.path = path
         self.parts: list[str] = []
-        self.settings = settings
+        self.kept, self.along = start.parts, start.along
+        self.settings, self.batches = dict(start.settings), start.batches
 
     def new_part(self) -> Store:
         """An empty place for a Zarr group. Write every chunk of it, empty ones too."""
@@ -211,7 +229,9 @@ def updating(path: PathLike, kind: str, append_along: str | None = None) -> Iter
             if left := set(filter(_PART.fullmatch, paths.children(path))) - set(old.parts):
                 confirm_lock()  # or else they could be the parts of a writer who took over
                 _remove(path, left)
-            update = Update(path, dict(old.settings) if append_along else {})
+            update = Update(
+                path, replace(old, along=append_along) if append_along else Manifest(kind)
+            )
             try:
                 yield update
                 for part in update.parts if old.parts else ():  # else there is nothing to lose
@@ -221,9 +241,9 @@ def updating(path: PathLike, kind: str, append_along: str | None = None) -> Iter
                 _remove(path, update.parts)
                 raise
             if update.parts:
-                kept = old.parts if append_along else []
-                _commit(path, Manifest(kind, kept + update.parts, append_along, update.settings))
-                _remove(path, set(old.parts) - set(kept))
+                parts = update.kept + update.parts
+                _commit(path, Manifest(kind, parts, update.along, update.settings, update.batches))
+                _remove(path, set(old.parts) - set(parts))
     except OSError as error:
         raise RunError(
             f"Cannot write {path}: {error}. Check the free space and your access to it."

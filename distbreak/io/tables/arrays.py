@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
 import dask
@@ -23,8 +23,12 @@ from distbreak.io.ragged import Rows
 from distbreak.io.tables.cells import from_pandas
 from distbreak.io.tables.file_pass import batch_rows
 from distbreak.io.tables.frames import arranged, unit_columns
+from distbreak.io.tables.joining import joined
 from distbreak.io.tables.options import TableOptions
 from distbreak.io.tables.rows import COUNTED, chunk_cells, units_per_chunk
+
+if TYPE_CHECKING:
+    from distbreak.io.stores.store import Manifest
 
 VARIABLE_ORDER = "distbreak_variables"
 COUNTED_DATES = "distbreak_dtype"
@@ -46,14 +50,30 @@ def open_arrays(file: str) -> tuple[xr.Dataset, dict[str, Any]]:
         if not paths.is_zarr(file):
             data = _chunked_by_unit(_dated(_open_netcdf(file)))
         elif store.is_store(file):
-            data = _as_ingested(store.open_store(file))
-            settings = store.read_manifest(file).settings
+            manifest, parts = ingested_parts(file)
+            data, settings = joined(parts, manifest.along or ""), manifest.settings
+            data = layout.with_sources(data, [paths.absolute(file)])
         else:
             data = _dated(xr.open_zarr(store.zarr_store(file), consolidated=False, **_UNDATED))
     if not any(array.ndim for array in data.data_vars.values()):
         raise DistbreakError(f"{file} holds no arrays at its top level. Name a group that does.")
+    return _with_object_labels(data), settings
+
+
+def ingested_parts(file: str) -> tuple["Manifest", list[xr.Dataset]]:
+    """A store's panels, in the order of their dates."""
+    from distbreak.io.stores import store
+
+    with warnings.catch_warnings(action="ignore"):
+        if (manifest := store.read_manifest(file)).kind != "table":
+            return manifest, [store.open_store(file)]
+        manifest, parts = store.open_parts(file)
+    return manifest, [_with_object_labels(_as_ingested(part)) for part in parts]
+
+
+def _with_object_labels(data: xr.Dataset) -> xr.Dataset:
     text = {n: c.variable for n, c in data.coords.items() if c.ndim and c.dtype.kind in "SUT"}
-    return data.assign_coords({name: _as_objects(v) for name, v in text.items()}), settings
+    return data.assign_coords({name: _as_objects(v) for name, v in text.items()})
 
 
 def _open_netcdf(file: str) -> xr.Dataset:

@@ -1,8 +1,11 @@
 """A table into a versioned Zarr store, chunked for the work."""
 
 import json
+import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
+from functools import partial
+from itertools import groupby
 from typing import Any
 
 import dask
@@ -17,15 +20,16 @@ from distbreak.io.expressions.language import kind_of
 from distbreak.io.stores import staging, store
 from distbreak.io.stores.folder_names import folder_names
 from distbreak.io.tables import arrays, formats
+from distbreak.io.tables.appending import new_tail
 from distbreak.io.tables.batches import Batches
 from distbreak.io.tables.building import Builder
 from distbreak.io.tables.file_pass import FilePass
 from distbreak.io.tables.frames import from_frame
+from distbreak.io.tables.joining import MOST_NOTES, joined
 from distbreak.io.tables.opening import Files, open_staged, stage
 from distbreak.io.tables.options import ROW_ORDER, TableOptions
 
 _WRITERS = 4
-_MOST_NOTES = 50
 
 
 def ingest_with(path: Any, target: paths.PathLike, append: bool, given: Mapping[str, Any]) -> None:
@@ -34,20 +38,34 @@ def ingest_with(path: Any, target: paths.PathLike, append: bool, given: Mapping[
     with ExitStack() as stack:
         if append:  # the lock is held from the reading of the old rows on
             update = stack.enter_context(store.updating(target, "table"))
-            old, settings = arrays.open_arrays(paths.absolute(target))
+            manifest, parts = arrays.ingested_parts(paths.absolute(target))
+            old, settings = joined(parts, manifest.along or ""), manifest.settings
             options = TableOptions.parse({**settings, **given}, "ingest")
             if options.time is None and options.layout != "dates-in-columns":
                 # The store's time holds, also for new rows that would suggest another or none.
                 time = arrays.with_own_keys(TableOptions(), old).time or ROW_ORDER
                 options = options.model_copy(update={"time": time})
+            if options.ragged is None and layout.is_ragged(old):  # a few rows would pass for dense
+                options = options.model_copy(update={"ragged": True})
             new = _read(path, options, _kinds(old), stack)
-            data = _merged(old, new, options, stack)
+            merged = partial(_merged, options=options, stack=stack)
+            _check_alike(old, new, *(arrays.with_own_keys(TableOptions(), p) for p in (old, new)))
+            if (tail := new_tail(parts, old, new, merged)) is None:
+                return
+            data, update.kept = tail.data, manifest.parts[: tail.kept_parts]
+            update.along = layout.observation_dim(data) if update.kept else None
+            ids = (
+                store.date_ids(manifest)[: tail.same_dates] or manifest.parts[:1] * tail.same_dates
+            )
         else:  # bad input is refused before there is a store
             options = TableOptions.parse(given, "ingest")
             data = _read(path, options, {}, stack)
             update = stack.enter_context(store.updating(target, "table"))
-            settings = options.model_dump(exclude_defaults=True)
+            settings, parts, ids = options.model_dump(exclude_defaults=True), [], []
         update.settings.update(settings)
+        dates = sum(p.sizes[layout.observation_dim(p)] for p in (*parts[: len(update.kept)], data))
+        update.batches = [(name, len(list(run))) for name, run in groupby(ids)]
+        update.batches.append((uuid.uuid4().hex[:16], dates - len(ids)))
         with dask.config.set(scheduler="threads", num_workers=_WRITERS):
             update.write(_storable(data))
 
@@ -75,11 +93,9 @@ def _staged(builder: Builder, stack: ExitStack, same_may_repeat: bool = False) -
 def _merged(
     old: xr.Dataset, new: xr.Dataset | None, options: TableOptions, stack: ExitStack
 ) -> xr.Dataset:
-    """The rows of both, sorted and chunked anew, so that a store never becomes a patchwork."""
+    """The rows of both, sorted and chunked anew."""
     parts = [old] if new is None else [old, new]
     keys = [arrays.with_own_keys(TableOptions(), part) for part in parts]
-    if new is not None:
-        _check_alike(old, new, *keys)
 
     def old_and_new(reading: FilePass) -> Iterator[pa.Table]:
         batches = Batches(reading)
@@ -96,7 +112,7 @@ def _merged(
     if keys[0].time is None:  # the rows' dates may speak against their order
         for part in parts:
             data[layout.observation_dim(data)].attrs |= part[layout.observation_dim(part)].attrs
-    return data.assign_attrs(distbreak_notes=json.dumps(list(notes)[-_MOST_NOTES:]))
+    return data.assign_attrs(distbreak_notes=json.dumps(list(notes)[-MOST_NOTES:]))
 
 
 def _check_alike(old: xr.Dataset, new: xr.Dataset, *keys: TableOptions) -> None:

@@ -1,6 +1,7 @@
 """What a worker runs to read its part of a staged table. It imports next to nothing."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -57,6 +58,34 @@ def take_part(table: pa.Table, column: int, part: Part) -> np.ndarray:
     values = rows(column)
     if part.shape is None or len(values) == part.shape[0] * part.shape[1]:
         return values.reshape(part.shape or -1).copy()
-    padded = np.full(part.shape, _PADDING[values.dtype.kind], values.dtype)
+    padded = blank(part.shape, values.dtype)
     padded.ravel()[(rows(0) - np.int64(part.first_unit)) * part.shape[1] + rows(1)] = values
     return padded
+
+
+def blank(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    return np.full(shape, _PADDING.get(dtype.kind, 0), dtype)
+
+
+def on_units(
+    shape: tuple[int, int], dtype: np.dtype, places: np.ndarray | slice, cut: slice, *chunks: Any
+) -> np.ndarray:
+    """The rows `cut` of the `chunks`, at their `places` among other units."""
+    padded = blank(shape, dtype)
+    padded[places] = _end_to_end(chunks)[cut]
+    return padded
+
+
+def interleaved(
+    lengths: np.ndarray, dtype: np.dtype, cuts: dict[int, slice], *chunks: list[np.ndarray]
+) -> np.ndarray:
+    """The rows of several ragged panels by unit, given the `lengths` of each panel's units."""
+    panel = np.repeat(np.tile(np.arange(len(lengths)), lengths.shape[1]), lengths.T.ravel())
+    rows = blank(panel.shape, dtype)
+    for (number, cut), own in zip(cuts.items(), chunks, strict=True):
+        rows[panel == number] = _end_to_end(own)[cut]
+    return rows
+
+
+def _end_to_end(chunks: Sequence[np.ndarray]) -> np.ndarray:
+    return chunks[0] if len(chunks) == 1 else np.concatenate(chunks)
