@@ -19,7 +19,14 @@ from distbreak.io.layout import notes_of, with_notes
 from distbreak.io.paths import filesystem
 from distbreak.io.rasters import ingest, open_raster
 from distbreak.io.stores import locks
-from distbreak.io.stores.store import is_store, open_store, part_paths, updating, write_store
+from distbreak.io.stores.store import (
+    STORE_FORMAT,
+    is_store,
+    open_store,
+    part_paths,
+    updating,
+    write_store,
+)
 from tests.io.rasters.files import years
 
 
@@ -104,10 +111,10 @@ def test_a_users_own_zarr_and_files_put_in_a_store_are_kept(tmp_path):
 def test_a_newer_format_is_neither_read_nor_replaced(tmp_path):
     write_store(prices(), tmp_path)
     root = json.loads((tmp_path / "zarr.json").read_text())
-    root["attributes"]["distbreak_store"] = {"format": 3}
+    root["attributes"]["distbreak_store"] = {"format": STORE_FORMAT + 1}
     (tmp_path / "zarr.json").write_text(json.dumps(root))
     for use in (open_store, open_raster, lambda path: write_store(prices(), path)):
-        with pytest.raises(DistbreakError, match=r"store format 3.*Upgrade"):
+        with pytest.raises(DistbreakError, match=r"store format \d+.*Upgrade"):
             use(tmp_path)
 
 
