@@ -16,7 +16,7 @@ from distbreak.io.rasters import calls as raster_calls
 from distbreak.io.tables import calls as table_calls
 from distbreak.methods._options import MethodOptions
 from distbreak.options import Options, choices
-from distbreak.pipeline.config.spec import READERS, SpanOptions
+from distbreak.pipeline.config.spec import READERS, OutputOptions, SpanOptions
 from distbreak.results.assembly import UNIT
 
 PAGE = Path(__file__).with_name("reference.md")
@@ -77,7 +77,8 @@ def parts() -> Iterator[str]:
         yield options(model, skip=tuple(MethodOptions.model_fields))
         yield variables(method)
     tables = {f"open_{kind}": model for kind, model in READERS.items()}
-    for title, model in {**tables, "[span]": SpanOptions, "[cluster]": ClusterOptions}.items():
+    tables |= {"[span]": SpanOptions, "[output]": OutputOptions, "[cluster]": ClusterOptions}
+    for title, model in tables.items():
         yield f"## {title}"
         yield inspect.cleandoc(model.__doc__ or "")
         yield options(model)

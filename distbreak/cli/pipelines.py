@@ -17,6 +17,7 @@ from distbreak.pipeline.config.spec import Pipeline, validate
 from distbreak.pipeline.rundir.progress import say
 
 NEW_BREAKS = 3
+_REPORT_BYTES = 2**20
 _INPUT = click.Option(
     ["--input", "-i"],
     metavar="PATH",
@@ -86,6 +87,7 @@ def check(file: str, **values: Any) -> None:
     from distbreak.engine.memory import check_fits
     from distbreak.pipeline.computing import naming, plan_step
     from distbreak.pipeline.inputs import Inputs
+    from distbreak.pipeline.rundir.large import size_of_output
     from distbreak.pipeline.rundir.watching import named_files
     from distbreak.wording import counted
 
@@ -98,6 +100,10 @@ def check(file: str, **values: Any) -> None:
             f"{counted(plan.units, 'unit')} in {counted(plan.tasks, 'block')}; "
             f"a task needs about {format_bytes(plan.bytes_per_task)} of memory."
         )
+        size = _REPORT_BYTES + size_of_output(step.method, plan.units, pipeline.output.tables)
+        paragraph(f"The output takes roughly {format_bytes(size)}, or less if units have no data.")
+        if size > 2**30 and pipeline.output.tables == "csv":
+            paragraph('Most is units.csv. To save that, set [output] tables = "parquet" or "none".')
         for note in plan.input_notes:
             paragraph(f"Note: {note}", fg="yellow")
         if pipeline.cluster.is_local:

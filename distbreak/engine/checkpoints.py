@@ -52,11 +52,7 @@ def save(folder: PathLike, key: str, piece: Piece) -> None:
     body, file = _CODEC.encode(stream.getbuffer()), paths.joined(folder, key)
     content = _MARK + xxhash.xxh3_128_digest(body) + body
     try:
-        if paths.is_url(file):
-            files.write(file, content)
-        else:
-            with files.drafting(Path(file), racing=True) as draft:  # a task may run twice at once
-                draft.write_bytes(content)
+        files.write_racing(file, content)
     except OSError as error:
         raise RunError(
             f"Cannot write a checkpoint in {folder}: {error.strerror or error}. "

@@ -1,7 +1,9 @@
 """CSV files that are safe to open in a spreadsheet."""
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,16 +13,33 @@ _FORMULA = r"^( *[-=+@\t\r\n])"
 _ROWS_AT_ONCE = 20_000
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write text that a spreadsheet would run as a formula with an apostrophe before it."""
+def write_csv(table: pd.DataFrame | Iterable[pd.DataFrame], path: Path) -> None:
+    """Write a table, which may come in parts."""
+    with path.open("wb") as file:
+        for number, part in enumerate([table] if isinstance(table, pd.DataFrame) else table):
+            file.writelines(csv_bytes(part, header=number == 0))
+
+
+def csv_bytes(table: pd.DataFrame, header: bool = True) -> Iterator[bytes]:
+    """Text that a spreadsheet would run as a formula has an apostrophe before it."""
     names = _inert(pa.array(list(map(str, table.columns)))).to_pylist()
     # Dates are spelt once for all rows, so that either all of them show a time of day or none.
     columns = [c.astype(str).mask(c.isna()) if c.dtype.kind == "M" else c for _, c in table.items()]
-    with path.open("wb") as file:
-        for start in range(0, max(len(table), 1), _ROWS_AT_ONCE):
-            cells = [_cells(column.iloc[start : start + _ROWS_AT_ONCE]) for column in columns]
-            options = csv.WriteOptions(include_header=start == 0)
-            csv.write_csv(pa.Table.from_arrays(cells, names), file, options)
+    for start in range(0, max(len(table), 1), _ROWS_AT_ONCE):
+        cells = [_cells(column.iloc[start : start + _ROWS_AT_ONCE]) for column in columns]
+        sink, options = (
+            pa.BufferOutputStream(),
+            csv.WriteOptions(include_header=header and not start),
+        )
+        csv.write_csv(pa.Table.from_arrays(cells, names), sink, options)
+        yield bytes(sink.getvalue())
+
+
+def row_ends(text: bytes) -> np.ndarray:
+    """The place after each row. A line break within quotes ends none."""
+    codes = np.frombuffer(text, np.uint8)
+    breaks, quotes = np.flatnonzero(codes == ord("\n")), np.flatnonzero(codes == ord('"'))
+    return breaks[np.searchsorted(quotes, breaks) % 2 == 0] + 1
 
 
 def _cells(column: pd.Series) -> pa.Array:

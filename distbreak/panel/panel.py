@@ -162,7 +162,8 @@ class Panel:
             regions = [{self.units.dims[0]: cut} for cut in cuts]
             rows = per_block + longest
         held = _WORKING_COPIES * 8 * (len(self.names) + 1) * rows
-        return Blocks(self, regions, held + self._chunk_bytes() + extra_bytes)
+        size = held + self._chunk_bytes() + extra_bytes
+        return Blocks(self, regions, size, len(self.units) * seconds_per_unit)
 
     def read(self, numbers: Sequence[int], most_rows: int | None = None) -> Block:
         """A few units by number, in one block; each is thinned evenly to `most_rows`."""
@@ -254,6 +255,8 @@ class Blocks:
     panel: Panel
     regions: list[Region]
     bytes_per_task: int
+    seconds: float
+    """Roughly, the work of all blocks together."""
 
     def __len__(self) -> int:
         return len(self.regions)

@@ -8,7 +8,7 @@ from distbreak.engine import context
 from distbreak.io import paths
 from distbreak.io.stores import files
 from distbreak.pipeline.config.spec import Pipeline
-from distbreak.pipeline.rundir import provenance, reuse
+from distbreak.pipeline.rundir import large, provenance, reuse
 from distbreak.pipeline.rundir.directory import SECTIONS, Record, RunDirectory, read_record
 from distbreak.pipeline.rundir.progress import Progress
 from distbreak.pipeline.rundir.watching import Watch
@@ -65,15 +65,14 @@ class Attempt:
             return self._computation.run(watch, pool)
 
     def _describe(self, steps: dict[str, Record], watch: Watch) -> Record:
-        from distbreak.io.safe_csv import write_csv
         from distbreak.pipeline.rundir import changes
         from distbreak.report import page
 
         start, directory, work = time.perf_counter(), self._directory, self._computation
-        found = changes.between(
-            directory.baseline(), directory.draft, steps, work.results if work else {}
+        baseline = directory.baseline()
+        first, counts = changes.write(
+            baseline, directory.draft, steps, work.results if work else {}
         )
-        write_csv(found, directory.draft / "changes.csv")
         seconds: dict[str, Any] = dict(work.seconds) if work else {}
         record = provenance.record(
             self._pipeline,
@@ -83,17 +82,19 @@ class Attempt:
             cluster=work.cluster if work else {"kind": "none"},
             seconds=seconds | {"comparing": round(time.perf_counter() - start, 3)},
             steps=steps,
-            changes=changes.counts(found, read_record(directory.baseline())),
+            changes=counts,
         )
         sections = [(directory.draft / SECTIONS / name).read_text("utf-8") for name in steps]
-        html = page.whole(record, sections, found, directory.history())
+        html = page.whole(record, sections, first, directory.history())
         (directory.draft / "report.html").write_text(html, "utf-8")
         return record
 
     def tidy(self, record: Record) -> None:
-        """Keep the checkpoints of the published run alone."""
+        """Keep the checkpoints of the published run alone, and the results of the last two."""
         from distbreak.engine import checkpoints
 
+        with files.tidying():
+            large.clear(self._directory, self._directory.history()[:2])
         used = self._computation.used_checkpoints if self._computation else {}
         folder = self._directory.checkpoints
         with files.tidying():

@@ -17,15 +17,16 @@ from distbreak.errors import DistbreakError, RunError, listing
 from distbreak.io import paths
 from distbreak.io.stores import files
 from distbreak.io.stores.staging import staging_in
-from distbreak.methods._plan import Plan, execute, make_plan
+from distbreak.methods._plan import Plan, execute, execute_into, make_plan
 from distbreak.numerics.compile_events import on_compiling
 from distbreak.pipeline.config.spec import Pipeline, Step
 from distbreak.pipeline.inputs import Inputs
-from distbreak.pipeline.rundir import outputs, provenance, reuse
+from distbreak.pipeline.rundir import large, outputs, provenance, reuse
 from distbreak.pipeline.rundir.directory import Record, RunDirectory
 from distbreak.pipeline.rundir.progress import Progress, say
 from distbreak.pipeline.rundir.watching import Watch
 from distbreak.pipeline.workers import worker_pool
+from distbreak.results.storage import open_result
 from distbreak.wording import counted
 
 _SMALL_SECONDS = 10.0
@@ -73,6 +74,7 @@ class Computation:
             if not due:
                 return {}
             files.make_folder(directory.checkpoints)
+            large.clear(directory, directory.history()[:2])  # what a killed run left
             with self._timed("cluster"):
                 zonal = self._inputs.zonal
                 tasks = max(len(zonal.tasks) if zonal else 0, *(plan.tasks for plan in plans))
@@ -135,16 +137,27 @@ class Computation:
         )
         size = f"{counted(plan.units, 'unit')} in {counted(plan.tasks, 'block')}"
         say("step", f"{step.name}: {step.method} on {size}.", step=step.name, units=plan.units)
-        with naming(step), running(context):
+        # Workers that keep no checkpoints cannot write in the run directory.
+        by_workers = plan.units >= large.FEWEST_UNITS and context.checkpoints is not None
+        with naming(step), running(context), ExitStack() as stack:
+            place = stack.enter_context(large.new_place(self._directory)) if by_workers else None
             try:
-                result = self.results[step.name] = execute(step.method, step.options, plan)
+                result = self._result(step, plan, place)
             except ReadError as error:
                 raise RunError(f"{listing(self._inputs.sources, 3)}: {error}") from error
             estimating = time.perf_counter() - start
             said = reuse.explain(context.outcomes, cause)
             say("reuse", f"{step.name}: {said}", step=step.name, **context.outcomes)
-            drawers = context.client if self.cluster["kind"] == "local" else None
-            written = outputs.write_step(step.name, result, self._directory.draft, drawers)
+            written = outputs.write_step(
+                step.name,
+                result,
+                self._directory.draft,
+                kind_of_table=self._pipeline.output.tables,
+                place=place,
+                drawers=context.client if self.cluster["kind"] == "local" else None,
+            )
+        if place:  # its checkpoints would hold the result a second time
+            context.used_checkpoints.clear()
         seconds = {"estimating": estimating, "writing": time.perf_counter() - start - estimating}
         return {
             **written,
@@ -154,6 +167,13 @@ class Computation:
             "fingerprints": marks,
             "files": reuse.file_marks(self._directory, step),
         }
+
+    def _result(self, step: Step, plan: Plan, place: large.Place | None) -> xr.Dataset:
+        if place is None:
+            self.results[step.name] = execute(step.method, step.options, plan)
+            return self.results[step.name]
+        execute_into(step.method, step.options, plan, place.result, place.spare)
+        return open_result(place.result, lazy=True)
 
     @contextmanager
     def _timed(self, phase: str) -> Iterator[None]:

@@ -13,6 +13,7 @@ from distbreak.io import paths
 from distbreak.pipeline.attempt import Attempt
 from distbreak.pipeline.config import documents
 from distbreak.pipeline.config.spec import Pipeline, validate
+from distbreak.pipeline.rundir import large
 from distbreak.pipeline.rundir.directory import Record, RunDirectory
 from distbreak.pipeline.rundir.mirror import Mirror, needs_mirror
 from distbreak.pipeline.rundir.watching import named_files
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 PathLike = str | os.PathLike[str]
+_FEWEST_LAZY = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,8 @@ def run(
     Returns
     -------
     dict of xarray.Dataset
-        Each step's result, by the step's name.
+        Each step's result, by the step's name. One with two million units or more is not loaded,
+        and is read a part at a time.
 
     References
     ----------
@@ -96,11 +99,8 @@ def run(
         overrides=overrides,
     )
     outcome = run_pipeline(validate(document, Path(pipeline).stem), output)
-    from distbreak.results.storage import open_result
-
-    return {
-        name: open_result(outcome.folder / name / "result.zarr") for name in outcome.record["steps"]
-    }
+    steps = outcome.record["steps"].items()
+    return {name: large.opened(outcome.folder / name, step, _FEWEST_LAZY) for name, step in steps}
 
 
 def run_pipeline(pipeline: Pipeline, output: PathLike | None) -> Outcome:

@@ -78,6 +78,14 @@ def break_tables(result: xr.Dataset) -> Iterator[pd.DataFrame]:
         yield table.set_axis(pd.RangeIndex(start, start := start + len(table)))
 
 
+def ordered_break_tables(result: xr.Dataset) -> Iterator[pd.DataFrame]:
+    """What `breaks` gives, in parts unless the method has an order of its own."""
+    result = current(result)
+    if hasattr(part_for(result, "findings"), "ORDER"):
+        return iter([breaks(result)])
+    return break_tables(result)
+
+
 def _in_order(tables: list[pd.DataFrame], result: xr.Dataset) -> pd.DataFrame:
     table = pd.concat([table for table in tables if len(table)] or tables[:1])
     column = getattr(part_for(result, "findings"), "ORDER", None)

@@ -28,18 +28,22 @@ class Table:
     total: int
 
     @classmethod
-    def of(
-        cls, frame: pd.DataFrame, exact: Sequence[str] = (), order: np.ndarray | None = None
-    ) -> "Table":
-        """Numbers are rounded for the eye, but for the labels in the columns `exact`."""
-        rows = _MOST_CELLS // max(len(frame.columns), 1)
-        shown = frame.head(rows) if order is None else frame.iloc[order[:rows]]
+    def of(cls, frame: pd.DataFrame, exact: Sequence[str] = (), total: int = 0) -> "Table":
+        """Numbers are rounded for the eye, but for the labels in the columns `exact`.
+
+        `frame` may be the head of a table with `total` rows.
+        """
+        shown, total = frame.head(rows_shown(frame)), total or len(frame)
         texts = [
             [cell(value, 10 if name in exact else 4) for value in column.tolist()]
             for name, column in shown.items()
         ]
         numeric = [column.dtype.kind in "fiu" for _, column in shown.infer_objects().items()]
-        return cls(list(map(str, shown)), numeric, list(zip(*texts, strict=True)), len(frame))
+        return cls(list(map(str, shown)), numeric, list(zip(*texts, strict=True)), total)
+
+
+def rows_shown(frame: pd.DataFrame) -> int:
+    return _MOST_CELLS // max(len(frame.columns), 1)
 
 
 def cell(value: Any, digits: int) -> str:

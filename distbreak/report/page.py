@@ -11,6 +11,8 @@ from markupsafe import Markup
 
 from distbreak.report.markup import TEMPLATES, Table, template
 
+_CHANGES = ("new", "gone", "moved")
+
 
 def whole(
     record: Mapping[str, Any],
@@ -24,14 +26,14 @@ def whole(
             "run": run["number"],
             "finished": run["finished"],
             "breaks": sum(step["breaks"] for step in run["steps"].values()),
-            **{kind: run["changes"][kind] for kind in ("new", "gone", "moved")},
+            **{kind: run["changes"][kind] for kind in _CHANGES},
         }
         for run in (record, *history)
     ]
     return template("page.html").render(
         record=record,
         sections=[Markup(section) for section in sections],
-        changes=Table.of(changes),
+        changes=Table.of(changes, total=sum(runs[0][kind] for kind in _CHANGES)),
         history=Table.of(pd.DataFrame(runs)),
         settings=_settings(record),
         script=Markup(script),

@@ -2,23 +2,21 @@
 
 import base64
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
 from distbreak import methods
-from distbreak.report.markup import Table, cell, template
+from distbreak.report.excerpts import Excerpt
+from distbreak.report.markup import template
 from distbreak.results.queries import label_columns
-
-_SKIPPED_EXAMPLES = 8
 
 
 def section(
     name: str,
     result: xr.Dataset,
-    units: pd.DataFrame,
-    breaks: pd.DataFrame,
+    units: Excerpt,
+    breaks: Excerpt,
     pictures: list[tuple[str, bytes]],
+    units_file: str = "result.zarr",
 ) -> str:
     """One step's evidence, tables and skipped units."""
     labels = label_columns(result)
@@ -27,25 +25,8 @@ def section(
         name=name,
         question=methods.METHODS[result.attrs["method"]],
         figures=figures,
-        breaks=Table.of(breaks, labels, _strongest_first(breaks)),
-        units=Table.of(units, labels, _strongest_first(units)),
-        skipped=_skipped(units, labels),
+        breaks=breaks.shown(labels),
+        units=units.shown(labels),
+        units_file=units_file,
+        skipped=units.skipped(labels),
     )
-
-
-def _strongest_first(table: pd.DataFrame) -> np.ndarray:
-    """A page shows only the head of a long table, so that must be the part that matters."""
-    rank = np.zeros(len(table))
-    for name, sign in (("size", -1), ("n_breaks", -1), ("adjusted_p_value", 1), ("p_value", 1)):
-        if name in table:  # the last that is there decides
-            rank = sign * np.abs(table[name].to_numpy(float))
-    return np.lexsort((rank, ~table["significant"].to_numpy()))
-
-
-def _skipped(units: pd.DataFrame, labels: list[str]) -> Table:
-    rows = []
-    for status, group in units[units["status"] != "ok"].groupby("status"):
-        examples = group[labels].head(_SKIPPED_EXAMPLES).itertuples(index=False)
-        names = [", ".join(cell(part, 10) for part in example) for example in examples]
-        rows.append((status, len(group), "; ".join(names)))
-    return Table.of(pd.DataFrame(rows, columns=["why", "units", "for example"]))

@@ -1,7 +1,6 @@
 """A stored result may be larger than memory. It is read a part at a time."""
 
 import itertools
-import math
 from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
@@ -39,12 +38,15 @@ def tally_units(result: xr.Dataset, function: Step, *names: str, **shared: Any) 
     if not is_lazy(result) or not status.size:
         arrays = {name: variable.values for name, variable in data.items()}
         return totals(on_tile(arrays, cuts=[slice(None)] * status.ndim))
-    cuts = [_cuts(result, str(dim)) for dim in status.dims]
-    tasks = (
-        Task(dict(zip(map(str, status.dims), tile, strict=True)), {"cuts": tile})
-        for tile in itertools.product(*cuts)
-    )
-    return totals(tally_tasks(on_tile, data, tasks, math.prod(map(len, cuts)), "summarising"))
+    tasks = [Task(tile, {"cuts": list(tile.values())}) for tile in tiles(result)]
+    return totals(tally_tasks(on_tile, data, tasks, len(tasks), "summarising"))
+
+
+def tiles(result: xr.Dataset) -> Iterator[dict[str, slice]]:
+    """The regions in which `status` is stored."""
+    dims = list(map(str, result["status"].dims))
+    for cuts in itertools.product(*(_cuts(result, dim) for dim in dims)):
+        yield dict(zip(dims, cuts, strict=True))
 
 
 def _on_tile(

@@ -9,7 +9,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 
 RESULT_FORMAT = 2
 _CHUNK_ELEMENTS = 2**20
+_STANDS_FOR = "stands_for"
+_DEEPEST = 5
+"""How far below its run directory a result may lie."""
 _TIME_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
@@ -189,6 +192,37 @@ def open_result(path: str | os.PathLike[str], *, lazy: bool = False) -> xr.Datas
         ) from None
 
 
+def read_units(path: str, cuts: Mapping[str, slice]) -> xr.Dataset:
+    """Some units of a stored result, with empty lists. For a task, since it needs no Dask."""
+    result = _opened_once(path)
+    lists = {dim: slice(0) for dim in result.dims if f"n_{dim}s" in result}
+    return _restored(result.isel({**cuts, **lists}).compute())
+
+
+@lru_cache(1)
+def _opened_once(path: str) -> xr.Dataset:
+    return _opened(path)
+
+
+def write_stand_in(path: PathLike, stored: str) -> None:
+    """A group that `open_result` takes for the result `stored` elsewhere in the run directory."""
+    import zarr
+
+    attrs = {"distbreak_result_format": RESULT_FORMAT, _STANDS_FOR: stored}
+    zarr.create_group(_group(path, read_only=False), zarr_format=3, attributes=attrs)
+
+
+def _stood_for(path: PathLike, stored: str) -> str:
+    """The run directory may have been copied whole, so the folders above `path` are tried first."""
+    within, above = "/".join(stored.split("/")[-3:]), paths.absolute(path).replace(os.sep, "/")
+    for _ in range(_DEEPEST):
+        if (above := above.rpartition("/")[0]).endswith(("/", ":")) or not above:
+            break
+        if paths.is_file(f"{above}/{within}/zarr.json"):
+            return f"{above}/{within}"
+    return stored
+
+
 def _opened(path: PathLike) -> xr.Dataset:
     """With the result's own names, and not yet read."""
     import zarr
@@ -209,6 +243,8 @@ def _opened(path: PathLike) -> xr.Dataset:
             f"{path} has result format {found}, and this release reads up to {RESULT_FORMAT}. "
             "Upgrade distbreak."
         )
+    if _STANDS_FOR in attrs:
+        return _opened(_stood_for(path, attrs[_STANDS_FOR]))
     layout = json.loads(attrs.get("stored_layout", "{}"))
     result = xr.open_dataset(
         WholePart(group, partial(_is_unwritten, layout)) if layout else group,  # type: ignore[arg-type]

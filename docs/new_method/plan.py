@@ -33,7 +33,7 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
         found = found.then(_finish, tests=totals["tests"], axis=panel.axis, options=options)
         return Draft(VARIABLES, found, panel, totals["strongest"])
 
-    return Plan(len(panel.units), len(blocks), blocks.bytes_per_task, run)
+    return Plan(len(panel.units), len(blocks), blocks.bytes_per_task, run, seconds=blocks.seconds)
 
 
 def _tallies(found: Piece) -> Tallies:

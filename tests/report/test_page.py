@@ -7,6 +7,7 @@ import xarray as xr
 
 import distbreak as db
 from distbreak.methods import METHODS
+from distbreak.report.excerpts import Excerpt
 from distbreak.report.markup import Table
 from distbreak.report.pictures import start_drawing
 from distbreak.report.plots import picture
@@ -116,7 +117,9 @@ def test_a_million_units_stay_under_five_megabytes():
     large = small.isel(unit=np.arange(1_000_000) % 50).assign_coords(unit=np.arange(1_000_000))
     large["featured"] = xr.where(large["unit"] < 50, large["featured"], 0)
     units = db.units(large)
-    html = section("scan", large, units, db.breaks(large), start_drawing(large, None)())
+    html = section(
+        "scan", large, Excerpt(units), Excerpt(db.breaks(large)), start_drawing(large, None)()
+    )
     changes = Table.of(pd.DataFrame({"unit": units["unit"], "change": "new"}))
     assert len(html.encode()) + 30 * len(changes.rows) * 2 < 5_000_000
     assert "the first of 1,000,000" in html

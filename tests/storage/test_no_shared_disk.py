@@ -30,6 +30,7 @@ def s3_server(server):
 
 
 def test_a_killed_run_resumes_and_is_then_carried_over(s3, server, tmp_path, monkeypatch):
+    monkeypatch.setattr("distbreak.pipeline.rundir.large.FEWEST_UNITS", 512)
     (home := tmp_path / "client").mkdir()
     monkeypatch.setenv("XDG_CACHE_HOME", str(home / "cache"))
     table = db.simulate.dgp1(units=512, length=400, share=0.01, size=8.0)[["y", "x"]].to_dataframe()
@@ -71,6 +72,13 @@ def test_a_killed_run_resumes_and_is_then_carried_over(s3, server, tmp_path, mon
     expected = db.run(file, output=tmp_path / "undisturbed", workers=0)["scan"]
     xr.testing.assert_identical(resumed, expected)
     xr.testing.assert_identical(again, expected)
+    assert len([name for name in server.objects if name.endswith("/p_value/c/0")]) == 1
+    xr.testing.assert_identical(db.open_result(f"{s3}/out/scan/result.zarr"), expected)
+    written = (tmp_path / "undisturbed/scan/units.csv").read_bytes()
+    assert paths.content(f"{s3}/out/scan/units.csv") == written
+    files.copy(f"{s3}/out", tmp_path / "copy")
+    files.remove(f"{s3}/out")
+    xr.testing.assert_identical(db.open_result(tmp_path / "copy/scan/result.zarr"), expected)
 
 
 @pytest.mark.parametrize("ragged", [False, True])

@@ -9,6 +9,7 @@ import rasterio
 import rioxarray  # noqa: F401  (gives arrays their .rio)
 import xarray as xr
 from affine import Affine
+from rasterio.enums import Resampling
 from rasterio.windows import Window
 
 from distbreak.dates.printing import date_texts
@@ -29,20 +30,25 @@ LAYOUT = {
     "photometric": "minisblack",  # or else a fourth band of bytes would be transparency
     "compress": "deflate",
 }
-_VALUES_AT_ONCE = 2**23
+_VALUES_AT_ONCE = 2**21
+_SETTINGS = {"GDAL_CACHEMAX": 32 * 2**20, "GDAL_TIFF_OVR_BLOCKSIZE": TILE, "ZLEVEL_OVERVIEW": 1}
+"""GDAL would otherwise let its cache grow to a twentieth of the machine's memory."""
 
 
-def write_geotiff(array: xr.DataArray, path: PathLike) -> None:
+def write_geotiff(array: xr.DataArray, path: PathLike, overviews: bool = False) -> None:
     """Write numbers on y and x, with a band for each place on a third dimension, if there is one.
 
     A chunked array is computed a window at a time. The file appears only when it is whole.
+    `overviews` average the known values, so that a lone one still shows from afar.
     """
     array = _on_bands(array)
     with drafting(Path(path)) as draft:
         with without_warning():
             file = rasterio.open(draft, "w", **_profile(array))
-        with file:
+        with rasterio.Env(**_SETTINGS), file:
             _fill(file, array)
+            if overviews and (levels := ((max(file.shape) - 1) // TILE).bit_length()):
+                file.build_overviews([2 << level for level in range(levels)], Resampling.average)
 
 
 def _on_bands(array: xr.DataArray) -> xr.DataArray:

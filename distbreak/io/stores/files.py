@@ -71,6 +71,15 @@ def write(file: PathLike, content: bytes) -> None:
         raise error
 
 
+def write_racing(file: PathLike, content: bytes) -> None:
+    """For a task, which may run twice at once. The file is whole, but not yet safe on the disk."""
+    if is_url(file):
+        write(file, content)
+    else:
+        with drafting(Path(file), racing=True) as draft:
+            draft.write_bytes(content)
+
+
 def make_folder(path: PathLike) -> None:
     if not is_url(path):
         Path(path).mkdir(exist_ok=True)
@@ -143,6 +152,15 @@ def copy(source: PathLike, target: PathLike) -> None:
             names,
             remote=is_url(source) or is_url(target),
         )
+
+
+def move(source: PathLike, target: Path) -> None:
+    """Within one disk, or from an object store."""
+    if is_url(source):
+        copy(source, target)
+        remove(source)
+    else:
+        rename(Path(source), target)
 
 
 def _copy_file(source: PathLike, target: PathLike) -> None:

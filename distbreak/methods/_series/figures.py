@@ -24,8 +24,9 @@ from distbreak.methods._drawing import (
     label,
     literal,
 )
-from distbreak.methods._series.findings import map_dims, maps
+from distbreak.methods._series.findings import map_dims
 from distbreak.methods._series.options import TimeSeriesOptions
+from distbreak.methods._series.overviews import overview_maps
 from distbreak.methods._series.regimes import fit_regimes
 from distbreak.methods._series.terms import Terms
 from distbreak.panel.block import Block
@@ -176,8 +177,7 @@ def _maps(
     figure: Any, result: xr.Dataset, noun: str, largest: np.ndarray, when: np.ndarray
 ) -> None:
     dims = map_dims(result) or ("y", "x")
-    thinned = result.isel({d: slice(None, None, -(-result.sizes[d] // _MOST_PIXELS)) for d in dims})
-    count, date, size = maps(thinned).values()
+    count, date, size = overview_maps(result, _MOST_PIXELS)
     shown = size.values[~np.isnan(size.values)]
     reach, dated = np.quantile(np.abs(shown if len(shown) else largest), 0.98), decimal_years(when)
     dates, sizes = {"vmin": dated.min(), "vmax": dated.max()}, {"vmin": -reach, "vmax": reach}

@@ -82,16 +82,24 @@ def maps(result: xr.Dataset, *further: str) -> dict[str, xr.DataArray]:
     """The significant breaks; NaN where a pixel was not estimated. Empty for a mere panel."""
     if not (dims := map_dims(result)):
         return {}
-    ok, shown = result["status"].values == "ok", result["significant"].values
-    layers = {"n_breaks": np.where(ok, shown * result["n_breaks"].values, np.nan)}
+    ok, shown = result["status"] == "ok", result["significant"]
+    layers = {"n_breaks": (shown * result["n_breaks"]).astype(float).where(ok)}
     for name in ("largest_location", "largest_size", *further):
-        known = ok if name in further else shown
-        layers[name] = np.where(known, decimal_years(result[name].values), np.nan)
-    return {name: result[name].copy(data=layer).transpose(*dims) for name, layer in layers.items()}
+        numbers = xr.apply_ufunc(
+            _as_numbers, result[name], dask="parallelized", output_dtypes=[float]
+        )
+        layers[name] = numbers.where(ok if name in further else shown)
+    return {
+        name: result[name].copy(data=layer.data).transpose(*dims) for name, layer in layers.items()
+    }
+
+
+def _as_numbers(values: np.ndarray) -> np.ndarray:
+    return np.asarray(decimal_years(values), float)
 
 
 def export_maps(result: xr.Dataset, folder: Path, *further: str) -> None:
     for name, array in maps(result, *further).items():
         from distbreak.io.rasters.geotiff import write_geotiff  # slow to import, and seldom needed
 
-        write_geotiff(array, folder / f"{name}.tif")
+        write_geotiff(array, folder / f"{name}.tif", overviews=True)

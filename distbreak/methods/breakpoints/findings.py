@@ -12,6 +12,7 @@ from distbreak.methods._series.findings import export_maps, found_sentences
 from distbreak.methods._series.findings import reach as reach
 from distbreak.methods._series.robust.findings import noise_sentence
 from distbreak.results.contract import listed_breaks
+from distbreak.results.parts import list_parts
 from distbreak.results.queries import list_table, options_of
 from distbreak.wording import counted, number, p_value, percent
 
@@ -52,8 +53,12 @@ def sentences(result: xr.Dataset, table: pd.DataFrame) -> list[str]:
 
 def export(result: xr.Dataset, folder: Path) -> None:
     export_maps(result, folder, "adjusted_p_value")
+    write_csv(map(_regimes, list_parts(result, "regime")), folder / "regimes.csv")
+
+
+def _regimes(result: xr.Dataset) -> pd.DataFrame:
     table = list_table(result, "regime")
     for suffix, name in (("coefficient", "regime_coefficient"), ("std_error", "regime_std_error")):
         names = [f"{term} {suffix}" for term in result["term"].values]
         table = table.join(pd.DataFrame(np.asarray(result[name]), columns=names))
-    write_csv(table, folder / "regimes.csv")
+    return table

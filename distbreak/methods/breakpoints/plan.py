@@ -69,7 +69,9 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
         )
 
     tables = 16 * (most + 1) * panel.length
-    return Plan(len(panel.units), len(blocks), blocks.bytes_per_task + tables, run)
+    return Plan(
+        len(panel.units), len(blocks), blocks.bytes_per_task + tables, run, seconds=blocks.seconds
+    )
 
 
 def _estimate(blocks: Blocks, terms: Terms, options: Options, most: int) -> Estimates:

@@ -64,7 +64,9 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
         )
 
     cure = "use fewer kinds, regressors or knots, or fewer observations in a unit"
-    return Plan(len(panel.units), len(blocks), blocks.bytes_per_task, run, cure)
+    return Plan(
+        len(panel.units), len(blocks), blocks.bytes_per_task, run, cure, seconds=blocks.seconds
+    )
 
 
 def _tallies(found: Piece, alone: bool) -> Tallies:

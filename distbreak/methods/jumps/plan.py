@@ -42,7 +42,9 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
     def run() -> Draft:
         return _draft(_estimates(blocks, request, options), request, options)
 
-    return Plan(len(request.panel.units), len(blocks), blocks.bytes_per_task, run)
+    return Plan(
+        len(request.panel.units), len(blocks), blocks.bytes_per_task, run, seconds=blocks.seconds
+    )
 
 
 def _seconds_per_unit(request: Request, options: Options) -> float:

@@ -45,7 +45,7 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
     stages = len(quantiles) * (2 + (0 if model.robust else ceil(model.grid_width / STRETCH)))
     tasks = len(panel.units) * stages if split else len(blocks)
     cure = "use fewer regressors, lower 'interactions', or let fewer terms change"
-    return Plan(len(panel.units), tasks, blocks.bytes_per_task, run, cure)
+    return Plan(len(panel.units), tasks, blocks.bytes_per_task, run, cure, seconds=blocks.seconds)
 
 
 def _seconds_per_quantile(model: Model, n: int) -> float:

@@ -11,6 +11,7 @@ from distbreak.methods._series.findings import export_maps, found_sentences
 from distbreak.methods._series.findings import reach as reach
 from distbreak.methods._series.robust.findings import noise_sentence
 from distbreak.results.contract import listed_breaks
+from distbreak.results.parts import list_parts
 from distbreak.results.queries import estimated_units, list_table, options_of
 from distbreak.wording import counted, number, p_value, percent
 
@@ -53,4 +54,5 @@ def sentences(result: xr.Dataset, table: pd.DataFrame) -> list[str]:
 def export(result: xr.Dataset, folder: Path) -> None:
     export_maps(result, folder)
     if "outlier" in result.dims:
-        write_csv(list_table(result, "outlier"), folder / "outliers.csv")
+        parts = list_parts(result, "outlier")
+        write_csv((list_table(part, "outlier") for part in parts), folder / "outliers.csv")

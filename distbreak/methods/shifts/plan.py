@@ -72,7 +72,7 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
             attrs={"reach": duration(panel.axis.values, 5)},
         )
 
-    return Plan(len(panel.units), len(blocks), blocks.bytes_per_task, run)
+    return Plan(len(panel.units), len(blocks), blocks.bytes_per_task, run, seconds=blocks.seconds)
 
 
 def _check_sizes(panel: Panel, options: Options) -> None:

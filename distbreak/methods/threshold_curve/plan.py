@@ -59,7 +59,7 @@ def plan(data: xr.Dataset, options: Options) -> Plan:
             drawn_inputs=2 + len(moderator),
         )
 
-    return Plan(len(panel.units), len(blocks), blocks.bytes_per_task, run)
+    return Plan(len(panel.units), len(blocks), blocks.bytes_per_task, run, seconds=blocks.seconds)
 
 
 def _seconds_per_unit(rows: int, options: Options) -> float:

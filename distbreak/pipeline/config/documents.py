@@ -17,6 +17,7 @@ from distbreak.pipeline.config.spec import (
     INPUT_KINDS,
     READERS,
     TABLES,
+    OutputOptions,
     SpanOptions,
     check_shape,
     input_kind,
@@ -120,6 +121,7 @@ def _model(document: Document, table: str) -> type[Options] | None:
     models: dict[str, type[Options]] = {
         "zones": ZoneOptions,
         "span": SpanOptions,
+        "output": OutputOptions,
         "cluster": ClusterOptions,
     }
     return models.get(table)

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from distbreak import methods, simulate
 from distbreak.engine.cluster_options import ClusterOptions
@@ -16,7 +16,7 @@ from distbreak.options import Options, as_list
 
 READERS: dict[str, type[Options]] = {"table": TableOptions, "raster": RasterOptions}
 INPUT_KINDS = (*READERS, "simulate")
-TABLES = ("input", "zones", "derive", "span", "cluster")
+TABLES = ("input", "zones", "derive", "span", "output", "cluster")
 _STEP_NAME = re.compile(r"\w[\w-]{0,99}")
 
 
@@ -27,6 +27,13 @@ class SpanOptions(Options):
     """Leave out all that is dated later, as if the run were made on this date."""
     window: int | str | None = None
     """Keep only the latest observations: a number of dates, or a length such as "365D" or "5Y"."""
+
+
+class OutputOptions(Options):
+    """The `[output]` table: what a run writes beside each result."""
+
+    tables: Literal["csv", "parquet", "none"] = "csv"
+    """The format of the table of all units. breaks.csv is always written."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,7 @@ class Pipeline:
     steps: list[Step]
     cluster: ClusterOptions
     zones: ZoneOptions | None = None
+    output: OutputOptions = field(default_factory=OutputOptions)
 
     @property
     def paths(self) -> list[str]:
@@ -63,6 +71,7 @@ class Pipeline:
             **({"zones": self.zones.recorded()} if self.zones else {}),
             "derive": self.derive,
             "span": self.span.recorded(),
+            "output": self.output.recorded(),
             "steps": [
                 {"name": step.name, "method": step.method, **step.options.recorded()}
                 for step in self.steps
@@ -126,7 +135,8 @@ def validate(document: Mapping[str, Any], name: str) -> Pipeline:
         raise DistbreakError(f"Two steps are named {listing(repeated)}. Give each its own 'name'.")
     span = SpanOptions.parse(document.get("span", {}), "[span]")
     cluster = ClusterOptions.parse(document.get("cluster", {}), "[cluster]")
-    return Pipeline(name, kind, source, reading, derive, span, steps, cluster, zones=zones)
+    output = OutputOptions.parse(document.get("output", {}), "[output]")
+    return Pipeline(name, kind, source, reading, derive, span, steps, cluster, zones, output)
 
 
 def _step(section: Mapping[str, Any]) -> Step:

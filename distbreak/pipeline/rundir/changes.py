@@ -1,51 +1,64 @@
 """changes.csv: the breaks that are new, gone or moved since the last complete run."""
 
+from contextlib import ExitStack
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from distbreak.errors import DistbreakError, RunError
+from distbreak.io.safe_csv import write_csv
+from distbreak.pipeline.rundir import large
 from distbreak.pipeline.rundir.directory import Record, read_record
 from distbreak.pipeline.rundir.progress import say
+from distbreak.pipeline.rundir.spools import Spool
 
 if TYPE_CHECKING:
     import xarray as xr
 
 KINDS = ("new", "gone", "moved")
 COLUMNS = ["step", "change", "unit", "location", "previous_location", "size", "previous_size"]
+_SHOWN = 5_000
 
 
-def between(
+def write(
     old_run: Path | None, new_run: Path, steps: dict[str, Record], fresh: "dict[str, xr.Dataset]"
-) -> pd.DataFrame:
-    """The changes in all `steps`. `fresh` holds the results that are still in memory."""
-    old_steps = (read_record(old_run) or {"steps": {}})["steps"]
-    rows = []
-    for name, step in steps.items():
-        before = old_steps.get(name)
-        if not before or before["fingerprints"] != step["fingerprints"]:
-            old_folder = old_run / name if old_run and before else None
-            rows += [(name, *row) for row in _of_step(old_folder, new_run / name, fresh.get(name))]
-    rows.sort(key=lambda row: KINDS.index(row[1]))
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Write the changes in all `steps`. Returns the first of them, and what run.json says.
+
+    `fresh` holds the results that are still in memory.
+    """
+    baseline = read_record(old_run)
+    with ExitStack() as stack:
+        kinds = {kind: stack.enter_context(Spool(new_run)) for kind in KINDS}
+        for name, step in steps.items():
+            before = baseline["steps"].get(name) if baseline else None
+            if not before or before["fingerprints"] != step["fingerprints"]:
+                from distbreak.pipeline.rundir.matching import compare
+
+                old = _of_last_run(old_run / name, before) if old_run and before else None
+                new = fresh[name] if name in fresh else large.opened(new_run / name, step)
+                for row in compare(old, new, new_run):
+                    kinds[row[0]].append((name, *row))
+        rows = chain(*kinds.values())
+        first = _table(list(islice(rows, _SHOWN)))
+        others = map(_table, iter(lambda: list(islice(rows, 4 * _SHOWN)), []))
+        write_csv(chain([first], others), new_run / "changes.csv")
+    counts = {kind: len(spool) for kind, spool in kinds.items()}
+    return first, {"since_run": baseline["number"] if baseline else None, **counts}
+
+
+def _table(rows: list[tuple[Any, ...]]) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=COLUMNS, dtype=object)
     return table.astype({"size": float, "previous_size": float})
 
 
-def _of_step(old: Path | None, new: Path, result: "xr.Dataset | None") -> list[tuple[Any, ...]]:
-    from distbreak.pipeline.rundir.matching import compare
-    from distbreak.results.storage import open_result
-
+def _of_last_run(folder: Path, step: Record) -> "xr.Dataset | None":
     try:
-        before = open_result(old / "result.zarr") if old else None
+        return large.opened(folder, step)
     except RunError:  # a read that failed says nothing of what is there
         raise
     except DistbreakError:
-        say("warning", f"The last result of {new.name} is gone, so all its breaks count as new.")
-        before = None
-    return compare(before, open_result(new / "result.zarr") if result is None else result)
-
-
-def counts(changes: pd.DataFrame, baseline: Record | None) -> dict[str, Any]:
-    found = {kind: int((changes["change"] == kind).sum()) for kind in KINDS}
-    return {"since_run": baseline["number"] if baseline else None, **found}
+        say("warning", f"The last result of {folder.name} is gone, so all its breaks count as new.")
+        return None

@@ -112,6 +112,7 @@ class RunDirectory:
         self.path = path.absolute()
         self.hidden = self.path / HIDDEN
         self.checkpoints = str(self.hidden / "checkpoints")
+        self.results = str(self.hidden / "results")
         self.staging = self.hidden / "staging"
         self.remote_staging: str | None = None
         self.draft = self.hidden / "draft"

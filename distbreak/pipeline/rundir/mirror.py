@@ -69,6 +69,7 @@ class Cache(RunDirectory):
         super().__init__(path)
         if paths.in_object_store(output):  # where workers, and the next client, find them too
             self.checkpoints = joined(output, f"{HIDDEN}/checkpoints")
+            self.results = joined(output, f"{HIDDEN}/results")
             self.remote_staging = joined(output, f"{HIDDEN}/staging")
 
     def current(self) -> Path | None:

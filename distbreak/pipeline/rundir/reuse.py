@@ -11,6 +11,7 @@ from distbreak.engine.fingerprint import code_version, fingerprint
 from distbreak.io import paths
 from distbreak.io.stores import files
 from distbreak.pipeline.config.spec import Pipeline, Step
+from distbreak.pipeline.rundir import large
 from distbreak.pipeline.rundir.directory import (
     SECTIONS,
     Record,
@@ -42,7 +43,7 @@ def marks(pipeline: Pipeline, step: Step, watch: Watch) -> dict[str, str]:
             pipeline.span,
             pipeline.zones,
         ),
-        "options": fingerprint(step.method, step.options),
+        "options": fingerprint(step.method, step.options, pipeline.output),
         "code": code_version(),
     }
 
@@ -73,6 +74,7 @@ def _is_current(directory: RunDirectory, step: Step, now: dict[str, str]) -> boo
         return False
     written = before["files"].items()
     intact = all(_mark(directory, folder / step.name / name) == mark for name, mark in written)
+    intact = intact and not large.is_lost(directory, before)
     return intact and paths.exists(folder / SECTIONS / step.name)
 
 

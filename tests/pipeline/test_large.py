@@ -1,0 +1,112 @@
+"""A result that workers write gives the same files as one that the client writes."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+import xarray as xr
+
+import distbreak as db
+from distbreak.io.rasters.geotiff import write_geotiff
+from distbreak.io.safe_csv import csv_bytes, row_ends
+from distbreak.methods._series.overviews import overview_maps
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+
+
+def stack(seed=0):
+    """Sea in one corner, and a rise in a few pixels."""
+    light = np.random.default_rng(0).normal(size=(30, 20, 24))
+    light[:, :16, :16] = np.nan
+    light[15:, 17:, 3 + seed : 20] += 9
+    light[20:, 2, 21] -= 20
+    coords = {"time": pd.date_range("2020-01", periods=30, freq="MS")}
+    coords |= {"y": 50 - np.arange(20) / 100, "x": 10 + np.arange(24) / 100}
+    return xr.DataArray(light, coords, name="light").rio.write_crs(4326)
+
+
+@pytest.fixture
+def scan(tmp_path, monkeypatch):
+    monkeypatch.setattr("distbreak.results.tiling.TILE_UNITS", 64)
+    monkeypatch.setattr("distbreak.engine.cutting.BLOCK_BYTES", 64 * 16 * 30)
+
+    def run(name, method="shifts", large=True, seed=0, **overrides):
+        monkeypatch.setattr("distbreak.pipeline.rundir.large.FEWEST_UNITS", 1 if large else 10**6)
+        data = stack(seed).to_dataset().chunk(y=8, x=8)
+        monkeypatch.setattr("distbreak.pipeline.inputs.Inputs.for_step", lambda *_: data)
+        (file := tmp_path / "scan.toml").write_text(
+            f'input = {{simulate = "dgp1", seed = {seed}}}\n'
+            f'steps = [{{name = "scan", method = "{method}", outcome = "light"}}]'
+        )
+        return db.run(file, output=tmp_path / name, workers=0, overrides=overrides)["scan"]
+
+    return run
+
+
+@pytest.mark.parametrize("method", ["shifts", "breakpoints"])
+def test_the_files_are_the_same_and_the_result_is_kept_once(scan, tmp_path, method):
+    xr.testing.assert_identical(scan("large", method), scan("small", method, large=False))
+    large, small = tmp_path / "large", tmp_path / "small"
+    assert len(list((large / "scan/result.zarr/status/c").glob("*/*"))) > 3
+    assert {f.name for f in (large / "scan").iterdir()} == {
+        f.name for f in (small / "scan").iterdir()
+    }
+    for file in [*small.glob("scan/*.csv"), *small.glob("scan/*.json"), *small.glob("scan/*.tif")]:
+        assert (large / "scan" / file.name).read_bytes() == file.read_bytes(), file.name
+    assert (large / "changes.csv").read_text() == (small / "changes.csv").read_text()
+    assert [f.name for f in (large / ".distbreak/checkpoints/scan").iterdir()] == ["attempt.json"]
+    assert not list((large / ".distbreak/results").iterdir())
+
+
+def test_changes_are_found_heap_by_heap(scan, tmp_path, monkeypatch):
+    monkeypatch.setattr("distbreak.pipeline.rundir.matching._BREAKS_AT_ONCE", 10)
+    monkeypatch.setattr("distbreak.pipeline.rundir.spools._ROWS_HELD", 4)
+    monkeypatch.setattr("distbreak.pipeline.rundir.changes._SHOWN", 1)
+    before, after = (db.breaks(scan("out", seed=seed)) for seed in (0, 2))
+    gone = set(zip(before.y, before.x, strict=True)) - set(zip(after.y, after.x, strict=True))
+    changes = pd.read_csv(tmp_path / "out/changes.csv")
+    assert set(changes.query("change == 'gone'")["unit"]) == {f"y={y}, x={x}" for y, x in gone}
+    assert json.loads((tmp_path / "out/run.json").read_text())["changes"]["gone"] == len(gone) == 6
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_the_table_of_units_as_parquet_or_not_at_all(scan, tmp_path, large):
+    units = db.units(scan("out", large=large, **{"output.tables": "parquet"}))
+    read = pd.read_parquet(tmp_path / "out/scan/units.parquet")
+    read = read.sort_values(["y", "x"], ascending=[False, True], ignore_index=True)
+    assert list(read) == list(units)
+    pd.testing.assert_frame_equal(read.select_dtypes("number"), units.select_dtypes("number"))
+    assert read["status"].tolist() == units["status"].tolist()
+    scan("out", large=large, **{"output.tables": "none"})
+    assert [file.name for file in (tmp_path / "out/scan").glob("[ub]*")] == ["breaks.csv"]
+
+
+def test_a_line_break_within_a_label_ends_no_row():
+    table = pd.DataFrame({"name": ['a\n"b"\n', "c"]})
+    text = b"".join(csv_bytes(table, header=False))
+    assert row_ends(text).tolist() == [len(text) - 4, len(text)]
+
+
+def test_a_lone_break_shows_in_the_overviews(tmp_path):
+    size = overview_maps(db.shifts(stack()), 4)[2]
+    assert size.shape == (4, 4)
+    assert size[0, 3] == pytest.approx(-20, abs=1.5)
+    assert size[:3, :3].isnull().all()
+
+    lone = xr.DataArray(np.full((600, 700), np.nan), {"y": -np.arange(600), "x": np.arange(700)})
+    lone[301, 403] = 7.0
+    write_geotiff(lone, tmp_path / "map.tif", overviews=True)
+    with rasterio.open(tmp_path / "map.tif") as file:
+        assert (file.overviews(1), file.block_shapes) == ([2, 4], [(256, 256)])
+        assert np.nanmax(file.read(1, out_shape=(150, 175))) == 7
+
+
+def test_check_says_how_large_the_output_is(tmp_path, cli):
+    (file := tmp_path / "scan.toml").write_text(
+        'input = {simulate = "dgp1", units = 3_000_000, length = 50}\n'
+        'steps = [{method = "jumps", outcome = "y", running = "x"}]'
+    )
+    assert "GiB, or less" in " ".join(cli("check", file).out.split())
+    assert "MiB, or less" in " ".join(cli("check", file, "--set", "output.tables=none").out.split())
