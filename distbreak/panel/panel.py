@@ -320,6 +320,11 @@ def _codes(labels: np.ndarray) -> np.ndarray:
     return np.asarray(np.append(numbers, np.nan)[codes].reshape(labels.shape))
 
 
+def _all_missing(values: np.ndarray) -> bool:
+    """A look at the first value spares most blocks the search."""
+    return bool(np.isnan(values.flat[:1]).all() and np.isnan(values).all())
+
+
 def _apply(
     arrays: Mapping[str, np.ndarray],
     *,
@@ -332,6 +337,13 @@ def _apply(
     lengths: np.ndarray | None = None,
 ) -> Piece:
     seeds = unit_seeds(hashes, shape.seed)
+    if _all_missing(arrays[shape.names[0]]):
+        offsets, none = (
+            np.zeros(len(seeds) + 1, np.int64),
+            np.empty((len(shape.names) + (shape.groups is not None), 0)),
+        )
+        sea = Block(offsets, none, np.empty(0, np.int64), seeds, per_unit or {})
+        return function(sea, **own, **shared)
     read = [xr.Variable(shape.dims[name], arrays[name]) for name in shape.names]
     if shape.groups is not None:
         read.append(xr.Variable(shape.dims[shape.groups], _codes(arrays[shape.groups])))

@@ -79,6 +79,8 @@ class Layer:
 
     def read(self, box: Box, tally: Counter[str] | None = None) -> np.ndarray:
         """Values on (date, y, x). `tally` counts what was changed."""
+        if not any(self.frames) and self.dtype.kind == "f":  # beyond the files, or outside the clip
+            return np.full((len(self.frames), *box.shape), np.nan, self.dtype)
         reader = _Reader(self, tally)
         values = np.empty((len(self.frames), *box.shape), self.dtype)
         for place, frame in enumerate(self.frames):
