@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,11 +22,12 @@ from distbreak.engine.context import RunContext, running
 from distbreak.engine.mapping import Task, map_reduce
 from distbreak.io.stores.store import part_paths, write_store
 from distbreak.methods._plan import make_plan
+from distbreak.methods.jumps.estimate import estimate
 from distbreak.methods.shifts.options import Options
-from distbreak.panel.panel import Blocks
 from distbreak.wording import counted
 
 _GRID = [-0.5, -0.25, 0.0, 0.25, 0.5]
+_IN_KERNEL: list[float] = []
 
 
 def measure() -> Iterator[Measurement]:
@@ -40,11 +41,7 @@ def measure() -> Iterator[Measurement]:
         large = scan('table = "100000.zarr"', folder / "large", 2)
         again = scan('table = "100000.zarr"', folder / "large", 2)
         alone = scan('table = "100000.zarr"', folder / "alone", 1)
-        grid = scan('table = "100000.zarr"', folder / "grid", 1, f"thresholds = {_GRID}")
-        overheads = [
-            *_overhead(folder / "100000.zarr", [0.0], alone.estimating),
-            *_overhead(folder / "100000.zarr", _GRID, grid.estimating),
-        ]
+        overheads = [_overhead(folder / "100000.zarr", each) for each in ([0.0], _GRID)]
     yield Measurement(
         "`jumps` on 100,000 x 1,000 from Zarr against 10,000 x 1,000, whole command",
         large.seconds / small.seconds,
@@ -85,46 +82,59 @@ def measure() -> Iterator[Measurement]:
     yield from _cost_of_a_pixel()
 
 
-def _overhead(store: Path, thresholds: list[float], total: float) -> Iterator[Measurement]:
-    kernel, reading = _kernel_seconds(store, thresholds), _reading_seconds(store)
-    what = f"What the engine adds to the kernel, {counted(len(thresholds), 'threshold')}"
-    detail = f"{total:.1f} s on one worker: {kernel:.1f} s kernel, {reading:.1f} s reading"
-    yield Measurement(what, 100 * (total / kernel - 1), "%", detail, at_most=25)
-    yield Measurement(
-        "The same, against a plain loop that reads each chunk and calls the kernel",
+def _overhead(store: Path, thresholds: list[float]) -> Measurement:
+    """In CPU time of client, scheduler and one worker, whose kernels are already loaded."""
+    data, call = (
+        db.open_table(store),
+        partial(db.jumps, outcome="y", running="x", thresholds=thresholds),
+    )
+    with tempfile.TemporaryDirectory() as folder, local_cluster(1) as client:
+
+        def spent() -> float:
+            return time.process_time() + sum(client.run(time.process_time).values())
+
+        with running(RunContext(client=client, checkpoints=folder)):
+            call(data.isel(unit=[0, 1]))
+            client.run(_time_the_kernel)
+            start = spent()
+            call(data)
+            total = spent() - start
+        (kernel,) = client.run(_kernel_seconds).values()
+    reading = _reading_seconds(store)
+    return Measurement(
+        "What the engine adds to a plain loop that reads each chunk and calls the kernel, "
+        + counted(len(thresholds), "threshold"),
         100 * (total / (kernel + reading) - 1),
         "%",
-        "scheduling, copying, hashing, checkpoints, loading the kernel, and the reduction",
+        f"{total:.1f} CPU seconds in all, with checkpoints; "
+        f"{kernel:.1f} s kernel, {reading:.1f} s reading",
+        at_most=25,
     )
 
 
 def _reading_seconds(store: Path) -> float:
     group = zarr.open_group(part_paths(store)[0], mode="r")
-    start = time.perf_counter()
+    start = time.process_time()
     for array in (group["y"], group["x"]):
         for block in range(array.nchunks):
             array.blocks[block]
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
-def _kernel_seconds(store: Path, thresholds: list[float]) -> float:
-    """The time spent within the method's function on each block, which is already in memory."""
-    spent, map_blocks = [], Blocks.map
+def _time_the_kernel() -> None:
+    """On a worker: note the time within the method's function on each block."""
 
-    def timing(blocks: Blocks, function: Callable[..., Any], **arguments: Any) -> Any:
-        def timed(*block: Any, **shared: Any) -> Any:
-            start = time.perf_counter()
-            found = function(*block, **shared)
-            spent.append(time.perf_counter() - start)
-            return found
+    def timed(*given: Any) -> Any:
+        start = time.thread_time()
+        found = estimate(*given)
+        _IN_KERNEL.append(time.thread_time() - start)
+        return found
 
-        return map_blocks(blocks, timed, **arguments)
+    patch("distbreak.methods.jumps.plan.estimate", timed).start()
 
-    data = db.open_table(store)
-    db.jumps(data.isel(unit=[0]), outcome="y", running="x")
-    with dask.config.set(scheduler="synchronous"), patch.object(Blocks, "map", timing):
-        db.jumps(data, outcome="y", running="x", thresholds=thresholds)
-    return sum(spent)
+
+def _kernel_seconds() -> float:
+    return sum(_IN_KERNEL)
 
 
 def _cost_of_a_task(tasks: int = 3000) -> Measurement:

@@ -109,7 +109,7 @@ def _central_cost(globe: Path) -> Measurement:
     return Measurement("Central cost of a pass over that plan", seconds, "s", detail, at_most=180)
 
 
-def _cost_of_pixels(folder: Path, shape: tuple[int, int] = (256, 512)) -> Iterator[Measurement]:
+def _cost_of_pixels(folder: Path, shape: tuple[int, int] = (256, 256)) -> Iterator[Measurement]:
     draw = np.random.default_rng(0)
     for month in range(MONTHS):
         with _image(folder / "land", month, shape) as image:
@@ -123,7 +123,7 @@ def _cost_of_pixels(folder: Path, shape: tuple[int, int] = (256, 512)) -> Iterat
         lights = db.open_raster(folder / name)
         scan = partial(db.shifts, store=folder / "result.zarr")
         scan(lights.isel(y=[0], x=[0, 1]))
-        return one_core_seconds(partial(scan, lights), repeats=1)
+        return one_core_seconds(partial(scan, lights), repeats=1, warm_up=False)
 
     land, stored, sea, stored_sea = map(seconds, ("land", "land.zarr", "sea", "sea.zarr"))
     pixels = shape[0] * shape[1]

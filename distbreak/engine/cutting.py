@@ -24,8 +24,8 @@ _OVERSIZE = 3
 _MANY_BLOCKS = 2**15
 _MOST_GROWTH = 4
 """Beyond many blocks they grow, as far as a worker's memory allows."""
-_MOST_JOBS = 2**14
-"""Enough to keep a thousand workers evenly busy, and a minute's work for the scheduler."""
+_MOST_JOBS = 2**13
+"""Enough to keep a thousand workers evenly busy, and half a minute's work for the scheduler."""
 _REREAD_BYTES = 2**21
 """What a block may spend on decoding chunks that other jobs decode too."""
 _JOBS_WANTED = 8
@@ -36,9 +36,14 @@ def units_per_block(units: int, bytes_per_unit: float, seconds_per_unit: float) 
     seconds_per_unit = max(seconds_per_unit, 1e-9)
     shared_out = max(units / _BLOCKS_WANTED, _FEWEST_SECONDS / seconds_per_unit)
     most = min(BLOCK_BYTES / max(bytes_per_unit, 1), BLOCK_SECONDS / seconds_per_unit, shared_out)
-    most *= min(max(units / most / _MANY_BLOCKS, 1), _MOST_GROWTH)
+    most *= growth(units / most)
     # A power of two stays put when a few units or dates arrive, and so do the checkpoints.
     return 2 ** max(0, math.floor(math.log2(most)))
+
+
+def growth(blocks: float) -> float:
+    """How many times larger a block is in a job that would have so many of the usual size."""
+    return min(max(blocks / _MANY_BLOCKS, 1), _MOST_GROWTH)
 
 
 def grid_regions(chunks: Mapping[str, Sequence[int]], per_block: int) -> list[Region]:

@@ -10,6 +10,7 @@ import xarray as xr
 from distbreak.engine import cutting
 from distbreak.engine.context import RunContext, current, running
 from distbreak.engine.mapping import Task, map_reduce
+from distbreak.engine.windows import Source
 
 VALUES = np.random.default_rng(0).normal(size=120) * 10.0 ** np.arange(-60, 60) % 1e3
 
@@ -74,6 +75,17 @@ def test_a_reused_block_is_delivered_and_a_runs_own_is_not_called_reused(tmp_pat
     assert outcomes(first) == {"computed": 3}
     assert outcomes(first) == {"computed": 3}  # as when a worker retires before it has answered
     assert outcomes(RunContext(checkpoints=tmp_path)) == {"reused": 3}
+
+
+def test_a_globe_is_cut_into_few_jobs_without_spelling_out_its_chunks():
+    lights = dask.array.zeros((160, 33_600, 86_400), dtype="f4", chunks=(4, 256, 256)) + 1
+    source = Source({"light": xr.Variable(("time", "y", "x"), lights)})
+    per_block = cutting.units_per_block(33_600 * 86_400, 2560, 2.3e-4)
+    regions = cutting.grid_regions(dict(zip("yx", lights.chunks[1:], strict=True)), per_block)
+    job = next(cutting.jobs_of(map(Task, regions), len(regions), source))
+    assert (per_block, len(job), source.graph.spelled_out) == (16_384, 24, {})
+    windows = source.windows(task.region for task in job)
+    assert [len(window.graph) for window in windows] == [2 * 40, 0, 0, 0] * 6
 
 
 def test_blocks_within_a_large_chunk_read_it_once(monkeypatch):

@@ -43,6 +43,13 @@ def chunk_shape(layer: Layer) -> tuple[int, ...]:
     return max(1, min(depth, dates, COLUMN_VALUES // (rows * columns))), rows, columns
 
 
+def times_decoded(layer: Layer) -> int:
+    """How often the files' own blocks are decoded if each chunk is read once."""
+    image, (_, rows, columns) = next(layer.images()), chunk_shape(layer)
+    height, width = map(min, image.blocks[1:], layer.grid.box.shape)
+    return max(height // rows, 1) * max(width // columns, 1)
+
+
 def _in_whole_blocks(wanted: int, block: int) -> int:
     return wanted if block > 2 * wanted else max(1, wanted // block) * block
 

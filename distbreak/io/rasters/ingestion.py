@@ -25,7 +25,7 @@ from distbreak.io.rasters.chunking import CHUNK_VALUES, is_striped, side_for
 from distbreak.io.rasters.dating import check_alike
 from distbreak.io.rasters.formats import SLOW_GZIP
 from distbreak.io.rasters.grid import Box
-from distbreak.io.rasters.notes import merged_notes
+from distbreak.io.rasters.notes import WIDE_BLOCKS, merged_notes
 from distbreak.io.rasters.opening import Raster, attributes, coordinates, read_raster
 from distbreak.io.rasters.options import LIGHT, RasterOptions
 from distbreak.io.rasters.pixels import Layer
@@ -121,7 +121,7 @@ def _write_part(update: Update, raster: Raster, earlier: list[Any]) -> None:
     if raster.dates != [None]:
         times = time_axis(earlier + raster.dates, infer=False)[len(earlier) :]
         labels = labels.assign_coords(time=times)
-    notes = [note for note in raster.notes if SLOW_GZIP not in note]
+    notes = [note for note in raster.notes if SLOW_GZIP not in note and WIDE_BLOCKS not in note]
     settings["notes"], side = merged_notes(settings.get("notes", []) + notes), settings["side"]
     part = update.write(xr.Dataset(coords=labels.coords))
     for name, layer in raster.layers.items():

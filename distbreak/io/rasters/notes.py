@@ -10,11 +10,14 @@ import numpy as np
 
 from distbreak.dates.printing import date_text
 from distbreak.errors import listing
+from distbreak.io.rasters.chunking import times_decoded
 from distbreak.io.rasters.grid import Box, union
 from distbreak.io.rasters.pixels import Layer, Placed
 from distbreak.io.rasters.stacking import repeat_in
 from distbreak.wording import counted, percent
 
+WIDE_BLOCKS = "The files are stored in whole rows or very large tiles"
+_OFTEN = 4
 _SAMPLE_VALUES = 2**21
 _USUAL_MARKS = (-32768, -32767, -99999, -9999, -999, -999.9, 32767, 65535)
 _FATES = {"keep": 'kept, unless negative = "zero"', "zero": "set to 0", "missing": "missing"}
@@ -32,6 +35,11 @@ def layout_notes(layer: Layer, dates: list[Any]) -> list[str]:
     if partial := [date for date, frame in frames if not _covers(frame, layer.grid.box)]:
         when = "" if dates == [None] else f": {listing(map(date_text, partial), 4)}"
         notes.append(f"The files cover only a part of the grid{when}.")
+    if len(dates) > 1 and (times := times_decoded(layer)) >= _OFTEN:
+        notes.append(
+            f"{WIDE_BLOCKS}, so a scan of all pixels decodes each value about {times} times. "
+            "After `distbreak ingest` it is decoded once."
+        )
     return list(dict.fromkeys(notes))
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.special import ndtr, pdtrc
 
 from distbreak.dates.spacing import Calendar, in_years
-from distbreak.engine.cutting import BLOCK_SECONDS
+from distbreak.engine.cutting import BLOCK_SECONDS, growth
 from distbreak.errors import DistbreakError
 from distbreak.methods._series.options import TimeSeriesOptions
 from distbreak.methods._series.terms import Terms
@@ -94,7 +94,8 @@ def _check_harmonics(options: TimeSeriesOptions, calendar: Calendar, method: str
 def series_blocks(panel: Panel, terms: Terms, seconds_per_unit: float) -> Blocks:
     unit_bytes = 8 * (len(terms.names) + 2) * max(panel.length, len(terms.names))
     seconds = max(seconds_per_unit, BLOCK_SECONDS * unit_bytes / _BLOCK_BYTES)
-    return panel.split(seconds, extra_bytes=4 * max(unit_bytes, _BLOCK_BYTES))
+    held = max(unit_bytes, _BLOCK_BYTES) * growth(len(panel.units) * seconds / BLOCK_SECONDS)
+    return panel.split(seconds, extra_bytes=int(4 * held))
 
 
 def dated_fields(found: dict[str, Any], axis: xr.Variable, *dates: str) -> dict[str, Any]:

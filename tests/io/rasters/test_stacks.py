@@ -256,6 +256,14 @@ def test_a_city_in_a_world_stack_reads_only_its_own_chunks(tmp_path, monkeypatch
     np.testing.assert_array_equal(city[19, 100:106, 100:108], VALUES)
 
 
+@pytest.mark.parametrize("tiled", [False, True])
+def test_wide_files_in_whole_rows_say_what_ingesting_saves(tmp_path, tiled):
+    for year in (2001, 2002):
+        wide = np.ones((16, 5 * 2048), "u1")
+        tif(tmp_path / f"{year}.tif", wide, at(size=0.01), tiled=tiled, compress="deflate")
+    assert ("decodes each value about 5 times" in said(open_raster(tmp_path))) != tiled
+
+
 def test_rasters_of_one_shape_stay_apart_in_one_computation(tmp_path):
     old, new = (open_raster(path)["light"] for path in years(tmp_path, 2001, 2004))
     np.testing.assert_array_equal(new - old, np.full(VALUES.shape, 3))
