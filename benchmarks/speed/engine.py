@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import dask.array
 import numpy as np
 import xarray as xr
 import zarr
+from distributed import Client
 
 import distbreak as db
 from benchmarks.harness import Measurement, one_core_seconds
@@ -41,7 +42,7 @@ def measure() -> Iterator[Measurement]:
         large = scan('table = "100000.zarr"', folder / "large", 2)
         again = scan('table = "100000.zarr"', folder / "large", 2)
         alone = scan('table = "100000.zarr"', folder / "alone", 1)
-        overheads = [_overhead(folder / "100000.zarr", each) for each in ([0.0], _GRID)]
+        overheads = list(_overheads(folder / "100000.zarr"))
     yield Measurement(
         "`jumps` on 100,000 x 1,000 from Zarr against 10,000 x 1,000, whole command",
         large.seconds / small.seconds,
@@ -82,32 +83,38 @@ def measure() -> Iterator[Measurement]:
     yield from _cost_of_a_pixel()
 
 
-def _overhead(store: Path, thresholds: list[float]) -> Measurement:
-    """In CPU time of client, scheduler and one worker, whose kernels are already loaded."""
-    data, call = (
-        db.open_table(store),
-        partial(db.jumps, outcome="y", running="x", thresholds=thresholds),
-    )
-    with tempfile.TemporaryDirectory() as folder, local_cluster(1) as client:
+def _overheads(store: Path) -> Iterator[Measurement]:
+    for thresholds in ([0.0], _GRID):
+        with dask.config.set(scheduler="synchronous"):
+            yield _overhead(store, thresholds, None)
+        with local_cluster(1) as client:
+            yield _overhead(store, thresholds, client)
 
-        def spent() -> float:
-            return time.process_time() + sum(client.run(time.process_time).values())
 
-        with running(RunContext(client=client, checkpoints=folder)):
-            call(data.isel(unit=[0, 1]))
-            client.run(_time_the_kernel)
-            start = spent()
-            call(data)
-            total = spent() - start
-        (kernel,) = client.run(_kernel_seconds).values()
-    reading = _reading_seconds(store)
+def _overhead(store: Path, thresholds: list[float], client: Client | None) -> Measurement:
+    """In CPU time of all processes, with checkpoints, once the kernels are loaded."""
+
+    def on_worker(function: Callable[[], Any]) -> Any:
+        return next(iter(client.run(function).values())) if client else function()
+
+    def spent() -> float:
+        return time.process_time() + (float(on_worker(time.process_time)) if client else 0)
+
+    data = db.open_table(store)
+    call = partial(db.jumps, outcome="y", running="x", thresholds=thresholds)
+    with tempfile.TemporaryDirectory() as kept, running(RunContext(client, checkpoints=kept)):
+        call(data.isel(unit=[0, 1]))
+        on_worker(_time_the_kernel)
+        start = spent()
+        call(data)
+        total = spent() - start
+    kernel, reading = on_worker(_kernel_seconds), _reading_seconds(store)
     return Measurement(
         "What the engine adds to a plain loop that reads each chunk and calls the kernel, "
-        + counted(len(thresholds), "threshold"),
+        f"{counted(len(thresholds), 'threshold')}, {'on a worker' if client else 'in one thread'}",
         100 * (total / (kernel + reading) - 1),
         "%",
-        f"{total:.1f} CPU seconds in all, with checkpoints; "
-        f"{kernel:.1f} s kernel, {reading:.1f} s reading",
+        f"{total:.1f} CPU seconds; {kernel:.1f} s kernel, {reading:.1f} s reading",
         at_most=25,
     )
 
@@ -122,7 +129,7 @@ def _reading_seconds(store: Path) -> float:
 
 
 def _time_the_kernel() -> None:
-    """On a worker: note the time within the method's function on each block."""
+    """Note the time within the method's function on each block."""
 
     def timed(*given: Any) -> Any:
         start = time.thread_time()
@@ -134,7 +141,9 @@ def _time_the_kernel() -> None:
 
 
 def _kernel_seconds() -> float:
-    return sum(_IN_KERNEL)
+    patch.stopall()
+    seconds, _IN_KERNEL[:] = sum(_IN_KERNEL), []
+    return seconds
 
 
 def _cost_of_a_task(tasks: int = 3000) -> Measurement:

@@ -22,6 +22,8 @@ from distbreak.engine.clusters import local_cluster
 from distbreak.engine.context import RunContext, running
 from distbreak.engine.jobs import Finished
 from distbreak.engine.parcels import Parcel
+from distbreak.io.rasters.ingestion import write_raster
+from distbreak.io.rasters.options import RasterOptions
 from distbreak.methods._series.plan import series_blocks, series_panel
 from distbreak.methods.shifts.options import Options
 
@@ -117,7 +119,7 @@ def _cost_of_pixels(folder: Path, shape: tuple[int, int] = (256, 256)) -> Iterat
         with _image(folder / "sea", month, shape) as image:
             image.write(np.full(shape, np.nan, "float32"), 1)
     for name in ("land", "sea"):
-        db.ingest(folder / name, folder / f"{name}.zarr")
+        write_raster(folder / name, folder / f"{name}.zarr", RasterOptions())
 
     def seconds(name: str) -> float:
         lights = db.open_raster(folder / name)
