@@ -1,13 +1,12 @@
 """Growth on simulated cities; and boundaries, calibration and the bridge on real images."""
 
 import json
-import shutil
-import tempfile
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 import shapely
+import xarray as xr
 from rasterio import features
 from scipy import ndimage
 
@@ -19,34 +18,46 @@ from distbreak.methods.contours.vectors import polygon
 from tests.methods.contours.plain import at, planted_centers
 
 CITIES, GROWTH = 200, 0.1
+TWICE = [1994, *range(1997, 2008)]
+"""The years that two satellites saw."""
 CUTOFFS = (1.5, 2, 2.5, 3, 4, 5, 10)
+IMAGES = {
+    "texas": "viirs_texas_2019/october_10arc.tif",
+    "belarus": "viirs_belarus/vnl_2015.tif",
+    "greece": "dmsp_greece/F182010*",
+}
+CHANGES = {
+    "Gain up by 20%": lambda light: 1.2 * light,
+    "Blurred by a pixel": lambda light: ndimage.gaussian_filter(np.nan_to_num(light), 1),
+    "Moved by a pixel": lambda light: np.roll(light, 1, axis=1),
+}
 
 
 def study(scale: float) -> Iterator[str]:
     cities = max(4, round(CITIES * scale))
     yield f"{cities:,} simulated cities a cell, {ANGLES} rays each."
     header = ["Noise", "Drop", "False alarms", "Mean estimate", "Covered", "Power"]
-    yield table(header, [_growth(cities, kind, drop) for kind in KINDS for drop in (3, 6)])
+    rows = [_growth(cities, kind, drop) for kind in KINDS for drop in (3, 6)]
+    rows += [_growth(cities, list(KINDS)[-1], drop, "none") for drop in (3, 6)]
+    yield table(header, rows)
+    yield table(["Real cities", *CHANGES, "Area up by 20%", "By 50%"], [*map(_altered, IMAGES)])
     yield table(["Boundary", "Median overlap", "Mean overlap"], list(_texas()))
     gaps = {name: satellite_gaps(DATA, name == "Calibrated") for name in ("Raw", "Calibrated")}
     rows = [[name, f"{np.median(gap):.1%}", f"{gap.max():.1%}"] for name, gap in gaps.items()]
     yield table(["Athens' area by two satellites", "Median gap", "Largest"], rows)
-    header = [
-        "Against DMSP 2013",
-        "Country's total",
-        "Median gap",
-        "90th percentile",
-        "Correlation of logs",
-    ]
+    yield table(["DMSP's gain between two images", "Standard deviation"], _gains())
+    header = ["Districts", "Country's total", "Median gap", "Net of the total", "Correlation"]
     yield table(header, list(_belarus()))
 
 
-def _growth(cities: int, kind: str, drop: float) -> list[object]:
+def _growth(cities: int, kind: str, drop: float, transform: str = "auto") -> list[object]:
     levels = {"inside": OUTSIDE + drop * NOISE, "outside": OUTSIDE, "noise": NOISE, **KINDS[kind]}
     tables = []
     for seed, growth in enumerate((0.0, GROWTH)):
         data = db.simulate.night_lights(cities=cities, years=2, growth=growth, seed=seed, **levels)
-        result = db.contours(data.load(), centers=planted_centers(data), angles=ANGLES)
+        result = db.contours(
+            data.load(), centers=planted_centers(data), angles=ANGLES, transform=transform
+        )
         tables.append(db.units(result).dropna(subset="growth"))
     still, grown = tables
     shares = (
@@ -55,7 +66,48 @@ def _growth(cities: int, kind: str, drop: float) -> list[object]:
         ((grown["growth_lower"] <= GROWTH) & (grown["growth_upper"] >= GROWTH)).mean(),
         (grown["growth_p_value"] <= 0.05).mean(),
     )
-    return [kind, drop, *(f"{share:.1%}" for share in shares)]
+    name = kind if transform == "auto" else "the same, not taken for DMSP"
+    return [name, drop, *(f"{share:.1%}" for share in shares)]
+
+
+def _altered(country: str) -> list[str]:
+    """How often growth is rejected at 5% from a real image to an altered copy."""
+    nodata = {"nodata": "none"} if country == "belarus" else {}
+    lights = db.open_raster(DATA / "lights" / IMAGES[country], **nodata).load()
+    cities, light = pd.read_csv(DATA / f"lights/cities_{country}.csv"), lights["light"].values
+
+    def p_values(copy: np.ndarray, centers: pd.DataFrame) -> np.ndarray:
+        copy = copy.clip(max=63) if country == "greece" else copy
+        both = xr.concat([lights, lights.copy(data={"light": copy})], "time")
+        result = db.contours(both.assign_coords(time=[1, 2]), centers=centers, angles=ANGLES)
+        return result["growth_p_value"].values[:, 1]
+
+    def enlarged(row: int, by: float) -> np.ndarray:
+        city = cities.iloc[row]
+        center = np.array(
+            [abs(lights.y - city.lat).argmin("y"), abs(lights.x - city.lon).argmin("x")]
+        )
+        shrink = (1 + by) ** -0.5
+        copy = ndimage.affine_transform(light, [shrink] * 2, center * (1 - shrink), order=0)
+        return p_values(copy, cities[row : row + 1])
+
+    found = [p_values(change(light), cities) for change in CHANGES.values()]
+    found += [np.ravel([enlarged(row, by) for row in range(len(cities))]) for by in (0.2, 0.5)]
+    return [country.title(), *(f"{np.sum(p <= 0.05)} of {np.sum(p >= 0)}" for p in found)]
+
+
+def _gains() -> list[list[str]]:
+    """From the pixels of Athens that are neither faint nor saturated."""
+    first, last = (
+        db.open_raster(DATA / "lights/dmsp_athens", combine=combine)["light"].sel(time=TWICE).load()
+        for combine in ("first", "last")
+    )
+    middling = ((first + last) / 2 > 15) & ((first + last) / 2 < 50)
+    gaps = np.log(last.where(middling).sum(["y", "x"]) / first.where(middling).sum(["y", "x"]))
+    pairs = db.open_raster(DATA / "lights/dmsp_athens", combine="mean")["sensor"].sel(time=TWICE)
+    drifts = np.diff(gaps)[pairs.values[1:] == pairs.values[:-1]] / np.sqrt(2)
+    kinds = {"Two satellites, one year": gaps.values, "One satellite, two years": drifts}
+    return [[kind, f"{np.sqrt(np.mean(each**2)):.1%}"] for kind, each in kinds.items()]
 
 
 def texan_overlaps(shapes: dict[str, shapely.Geometry], data=DATA) -> np.ndarray:
@@ -110,37 +162,29 @@ def satellite_gaps(data, calibrate: bool, angles: int = 500) -> np.ndarray:
             lights.load(), centers=at(37.984, 23.728), max_radius_km=50, angles=angles
         )
         areas.append(result["area_km2"].values[0])
-    twice = np.isin(lights["time"], [1994, *range(1997, 2008)])
+    twice = np.isin(lights["time"], TWICE)
     return np.abs(areas[1] / areas[0] - 1)[twice]
 
 
 def _belarus() -> Iterator[list[str]]:
-    """District totals against those of the DMSP image of 2013."""
+    """How far district totals lie from those of another image."""
     dmsp = [DATA / f"lights/harmonized_belarus/dmsp_{year}.tif" for year in (2012, 2013)]
-    viirs = [DATA / f"lights/viirs_belarus/vnl_{year}.tif" for year in (2012, 2013)]
+    viirs = [DATA / f"lights/viirs_belarus/vnl_{year}.tif" for year in (2012, 2013, 2014)]
 
     def totals(files, **options) -> np.ndarray:
         lights = db.open_raster(files, nodata="none", **options)
-        return db.zonal(lights, zones=DATA / "boundaries/belarus_districts.geojson")["sum"].values
+        return db.zonal(lights, zones=DATA / "boundaries/belarus_districts.geojson")["sum"].values.T
 
-    before, truth = totals(dmsp).T
     bridge = {"calibrate": True, "align": "average"}
-    with tempfile.TemporaryDirectory() as folder:  # under a later date, or DMSP's would serve
-        again = shutil.copy(viirs[1], f"{folder}/vnl_2014.tif")
-        same_year = totals([dmsp[1], viirs[1], again], **bridge)[:, 1]
-    rivals = {
-        "VIIRS 2013, bridged in 2013": same_year,
-        "VIIRS 2013, bridged in 2012": totals([dmsp[0], *viirs], **bridge)[:, 1],
-        "DMSP 2012": before,
+    before, last, joined = totals([*dmsp, *viirs], **bridge)
+    held_out = totals([dmsp[0], *viirs[:2]], **bridge)[1]
+    pairs = {
+        "The join: bridged 2014 against DMSP 2013": (joined, last),
+        "2013, bridged in 2012 alone, against DMSP 2013": (held_out, last),
+        "DMSP 2013 against DMSP 2012": (last, before),
+        "VIIRS 2013 against VIIRS 2012": totals(viirs[:2])[::-1],
     }
-    for name, sums in rivals.items():
-        median, high = np.quantile(np.abs(sums / truth - 1), [0.5, 0.9])
-        alike = np.corrcoef(np.log(sums), np.log(truth))[0, 1]
-        total = sums.sum() / truth.sum() - 1
-        yield [
-            name,
-            f"{total:+.1%}",
-            f"{median:.1%}",
-            f"{high:.1%}",
-            f"{alike:.3f}",
-        ]
+    for name, (sums, others) in pairs.items():
+        total = sums.sum() / others.sum()
+        gaps = (f"{np.median(np.abs(sums / others / each - 1)):.1%}" for each in (1, total))
+        yield [name, f"{total - 1:+.1%}", *gaps, f"{np.corrcoef(np.log([sums, others]))[0, 1]:.3f}"]

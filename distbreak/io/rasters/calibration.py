@@ -3,6 +3,7 @@
 The dates are taken in order. A satellite keeps its curve from one year to the next, so that growth
 which it saw stays. Any other image of that year is matched to it, since both show the same light.
 A year with no satellite in common with the last is matched on the pixels that did not change.
+VIIRS is blurred and matched to DMSP, and each pixel keeps what that missed on the dates of both.
 """
 
 import itertools
@@ -34,22 +35,28 @@ def calibrated(layer: Layer, dates: list[Any]) -> tuple[Layer, list[str]]:
     _check(seen)
     sample = _Sample(layer, next(each[label] for each in seen for label in each if label != VIIRS))
     curves, notes = _chain(sample, seen, dates)
-    blur = 0.0
+    frames = [
+        [_with_curve(p, own[label]) for label in images if label != VIIRS for p in images[label]]
+        for images, own in zip(seen, curves, strict=True)
+    ]
     if any(VIIRS in each for each in seen):
-        curve, blur, note = _bridge(sample, seen, curves, dates)
-        curves, notes = [each | {VIIRS: curve} for each in curves], [*notes, note]
-    frames = []
-    for images, own in zip(seen, curves, strict=True):
+        both = [at for at, images in enumerate(seen) if VIIRS in images and curves[at]][-2:]
+        curve, blur, note = _bridge(sample, seen, curves, dates, both)
+        bridged = [[_with_curve(p, curve, blur) for p in each.get(VIIRS, [])] for each in seen]
+        splice = tuple(tuple(p for at in both for p in each[at]) for each in (frames, bridged))
         # Where DMSP itself saw the date, VIIRS has served its purpose.
-        labels = [label for label in images if label != VIIRS] or list(images)
-        frames.append([_with_curve(p, own[label], blur) for label in labels for p in images[label]])
+        frames = [
+            own or [replace(p, splice=splice) for p in others]
+            for own, others in zip(frames, bridged, strict=True)
+        ]
+        notes.append(note)
     return replace(layer, frames=frames), notes
 
 
-def _with_curve(placed: Placed, curve: Curve, blur: float) -> Placed:
+def _with_curve(placed: Placed, curve: Curve, blur: float = 0.0) -> Placed:
     bridged = placed.image.sensor == VIIRS
     image = replace(placed.image, sensor=BRIDGED if bridged else CALIBRATED, units=None)
-    return replace(placed, image=image, curve=curve, blur=blur * bridged)
+    return replace(placed, image=image, curve=curve, blur=blur)
 
 
 def _by_sensor(frame: Sequence[Placed]) -> dict[str, list[Placed]]:
@@ -152,9 +159,9 @@ def _bridge(
     seen: list[dict[str, list[Placed]]],
     curves: list[dict[str, Curve]],
     dates: list[Any],
+    both: list[int],
 ) -> tuple[Curve, float, str]:
-    """The blur and the curve that make VIIRS most like DMSP on the dates that both saw."""
-    both = [at for at, images in enumerate(seen) if VIIRS in images and curves[at]][-2:]
+    """The blur and the curve that make VIIRS most like DMSP on the dates that `both` saw."""
     if not both:
         raise DistbreakError(
             "calibrate joins VIIRS to DMSP by the dates that both saw, and there is none. Add both "

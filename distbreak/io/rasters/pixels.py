@@ -1,5 +1,6 @@
 """Reading a window of a layer: decode, mask, resample, mosaic and clip."""
 
+import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -30,6 +31,13 @@ class Placed:
     """A standard deviation in pixels of the grid."""
     curve: Curve | None = None
     """Calibrates the blurred values."""
+    splice: tuple[tuple["Placed", ...], ...] = ()
+    """The same dates as another sensor and as this one saw them. Their difference is added."""
+
+    def images(self) -> Iterator[Image]:
+        yield self.image
+        for each in itertools.chain(self.masks, *self.splice):
+            yield from each.images()
 
 
 @dataclass(frozen=True)
@@ -60,12 +68,13 @@ class Layer:
         """Masks too."""
         for frame in self.frames:
             for placed in frame:
-                yield from (each.image for each in (placed, *placed.masks))
+                yield from placed.images()
 
     def with_sources(self, change: Callable[[Source], Source]) -> "Layer":
         def changed(placed: Placed) -> Placed:
             image = replace(placed.image, source=change(placed.image.source))
-            return replace(placed, image=image, masks=tuple(map(changed, placed.masks)))
+            masks, *splice = (tuple(map(changed, each)) for each in (placed.masks, *placed.splice))
+            return replace(placed, image=image, masks=masks, splice=tuple(splice))
 
         return replace(self, frames=[list(map(changed, frame)) for frame in self.frames])
 
@@ -128,7 +137,13 @@ class _Reader:
             ]
         else:
             values = self._on_grid(placed, grid, box)
-        return values if placed.curve is None else placed.curve(values)
+        if placed.curve is None:
+            return values
+        if not placed.splice:
+            return placed.curve(values)
+        theirs, ours = (self.mosaic(seen, grid, box, "mean") for seen in placed.splice)
+        spliced = placed.curve(values) + np.nan_to_num(theirs - ours)
+        return spliced.clip(0, max(placed.curve.values))
 
     def _on_grid(self, placed: Placed, grid: Grid, box: Box) -> np.ndarray:
         if placed.resampling is None:

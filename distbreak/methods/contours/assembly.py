@@ -36,6 +36,7 @@ from distbreak.results.contract import cautions, joined
 _MANY_RAYS = 0.1
 _LOPSIDED = 0.64
 """That of a half disc seen from its middle."""
+_ORDINARY = "patches of the land around are about as bright, so this may be lit countryside"
 
 
 def result_of(
@@ -62,8 +63,9 @@ def result_of(
     sizes[:, on] = np.transpose([(c.window_km, c.bandwidth_km, c.site.pixel_km) for c in cities])
     fields |= dict(zip(("max_radius_km", "bandwidth_km", "pixel_km"), sizes, strict=True))
     suburb = (dated["part_of"] != "") & request.robust
-    dated["significant"] = ok & _brighter_inside(dated, alpha) & ~suburb
-    doubts = _doubts(dated)
+    ordinary = _like_its_surroundings(dated, alpha) & request.robust
+    dated["significant"] = ok & _brighter_inside(dated, alpha) & ~suburb & ~ordinary
+    doubts = _doubts(dated) | {_ORDINARY: ordinary}
     if raster.dim:
         dates, steps = raster.date_labels[raster.dim].values, sizes[1:].max(axis=0)
         growth, of_growth = growth_fields(dated, dates, scale.sensors, steps, alpha)
@@ -125,6 +127,13 @@ def _brighter_inside(dated: Piece, alpha: float) -> np.ndarray:
     drop = dated["brightness_inside"] - dated["brightness_outside"]
     with np.errstate(divide="ignore", invalid="ignore"):
         return sidak(ndtr(-drop / dated["drop_std_error"]), drop.size) <= alpha
+
+
+def _like_its_surroundings(dated: Piece, alpha: float) -> np.ndarray:
+    """Whether so bright a patch is to be expected at some centre. All dates show the same land."""
+    drop = dated["brightness_inside"] - dated["brightness_outside"]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return sidak(ndtr(-drop / dated["patch_spread"]), len(drop)) > alpha
 
 
 def _doubts(dated: Piece) -> Piece:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distbreak.io.rasters.sensors import DMSP, VIIRS
-from distbreak.methods.contours import rays, shapes, sides, strips, survey
+from distbreak.io.rasters.sensors import DMSP, VIIRS, instrument
+from distbreak.methods.contours import edges, patches, rays, shapes, sides, strips, survey
 from distbreak.methods.contours.brightness import rescaled, restored
 from distbreak.methods.contours.grid import Frame, Grid, Site, ring
 from distbreak.methods.contours.spokes import Spokes
@@ -189,7 +189,7 @@ def estimate(
             status = DARK
         radii = _radii(traced, still_lit, city)
         if request.robust and status in (OK, UNCLEAR):
-            status = _in_view(scene, spokes, date, radii[0], sensors[date]) or status
+            status = _in_view(scene, spokes, date, radii[0], instrument(sensors[date])) or status
         if request.robust and status == OK and (np.isnan(light) & scene.within).any():
             outline = shapes.bridged(radii[0])
             drawn_in = scene.on_data(date, outline)
@@ -198,7 +198,7 @@ def estimate(
             radii[1] = np.minimum(radii[1], radii[0])
         found["status"][date], found["flag"][date] = status, flags
         if status == OK:
-            for name, value in _measure(scene, spokes, date, radii).items():
+            for name, value in _measure(scene, spokes, date, radii, sensors[date]).items():
                 found[name][date] = value
     return found
 
@@ -228,14 +228,14 @@ def blank(dates: int, angles: int, coefficients: int) -> dict[str, np.ndarray]:
     single = (
         "area_km2 area_lower_km2 area_upper_km2 brightness_inside brightness_inside_std_error "
         "brightness_outside brightness_outside_std_error drop_std_error cutoff cutoff_quantile "
-        "equal_area_cutoff quantile_area_km2 ceiling central_light"
+        "equal_area_cutoff quantile_area_km2 ceiling central_light patch_spread"
     )
     by_ray = "radius_km radius_lower_km radius_upper_km"
     by_coefficient = "beta beta_std_error delta delta_std_error"
     return {
         "status": np.full(dates, OFF_RASTER, np.int8),
         "flag": np.full((dates, angles), EDGE, np.int8),
-        **{name: np.full(dates, np.nan) for name in single.split()},
+        **{name: np.full(dates, np.nan) for name in (*single.split(), *edges.VARIABLES)},
         **{name: np.full((dates, angles), np.nan, np.float32) for name in by_ray.split()},
         **{name: np.full((dates, coefficients), np.nan) for name in by_coefficient.split()},
     }
@@ -286,7 +286,7 @@ def _radii(traced: np.ndarray, still_lit: np.ndarray, city: City) -> np.ndarray:
     return np.where(stopped, stop, radii).clip(city.site.pixel_km / 100, city.window_km)
 
 
-def _measure(scene: Scene, spokes: Spokes, date: int, radii: np.ndarray) -> dict:
+def _measure(scene: Scene, spokes: Spokes, date: int, radii: np.ndarray, sensor: str) -> dict:
     outlines = [shapes.bridged(each) for each in radii]
     area, lower, upper = map(shapes.area, outlines)
     found = {"area_km2": area, "area_lower_km2": lower, "area_upper_km2": upper}
@@ -294,6 +294,8 @@ def _measure(scene: Scene, spokes: Spokes, date: int, radii: np.ndarray) -> dict
     beyond = spokes.beyond(outlines[0])
     present = ~np.isnan(scene.light[date])
     found |= _second_step(scene, date, beyond, present, float(outlines[0].mean()))
+    steps = beyond / scene.city.step_km
+    found |= edges.measured(scene.light[date], steps, sensor, scene.logged[date])
     ordered = np.sort(scene.light[date][present])
     enclosed = int(np.count_nonzero(present & (beyond <= 0)))
     rule = ordered[int(_RULE_QUANTILE * (len(ordered) - 1))]
@@ -326,6 +328,7 @@ def _second_step(
     down, across = (max(1, round(reach / km)) for km in (site.height_km, site.width_km))
     image, regressors = scene.images[date], scene.regressors[date]
     means, mean_errors = sides.regress(image, regressors[:0], kept, (down, across), share)
+    around = kept[1][beyond[kept[1]] < patches.REACH * radius]
     slopes, errors = means, mean_errors
     if len(regressors):
         slopes, errors = sides.regress(image, regressors, kept, (down, across), share)
@@ -334,6 +337,7 @@ def _second_step(
         "brightness_inside_std_error": mean_errors[0, 0],
         "brightness_outside": means[1, 0],
         "brightness_outside_std_error": mean_errors[1, 0],
+        "patch_spread": patches.spread(image, around, math.ceil(radius / site.pixel_km)),
         "drop_std_error": mean_errors[2, 0],
         "beta": slopes[0],
         "beta_std_error": errors[0],

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from distbreak.dates.printing import date_texts
 from distbreak.io.rasters.sensors import SENSOR, change_caution
+from distbreak.methods.contours import edges
 from distbreak.methods.contours.growth import between, comparable
 from distbreak.methods.contours.shapes import prominence
 from distbreak.results.queries import options_of, unit_table
@@ -96,7 +97,9 @@ def _size(city: xr.Dataset, dates: list[str]) -> str:
         return f"{text}."
     old, new = city["radius_km"].values[[first, last]]
     step = max(city["pixel_km"].item(), city["bandwidth_km"].item())
-    change = between(old, new, step, options_of(city)["alpha"])
+    light = {name: city[name].values[[first, last]] for name in edges.NEEDED if name in city}
+    shift = edges.shift(light) if len(light) == len(edges.NEEDED) else 0  # older results lack some
+    change = between(old, new, step, options_of(city)["alpha"], shift)
     doubt = change_caution(sensors[first], sensors[last])
     growth, error = float(change.growth), float(change.std_error)
     end = f", but {doubt}" if doubt else f" (standard error {percent(error)})"

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import stdtr, stdtrit
 
 from distbreak.io.rasters.sensors import change_caution, instrument
-from distbreak.methods.contours import shapes
+from distbreak.methods.contours import edges, shapes
 from distbreak.methods.contours.estimate import NO_DROP
 from distbreak.numerics.multiplicity import sidak
 
@@ -25,12 +25,15 @@ class Growth(NamedTuple):
     p_value: np.ndarray
 
 
-def between(before: np.ndarray, after: np.ndarray, step_km: Any, alpha: float) -> Growth:
+def between(
+    before: np.ndarray, after: np.ndarray, step_km: Any, alpha: float, shift: Any = 0.0
+) -> Growth:
     """From the radii of two boundaries, which lie on the last axis.
 
     The error of the ratio of areas is the mean of the rays' errors, which is their wave of
     frequency zero around the city. The next longest waves have about the same variance however
     neighbouring rays are correlated, so their mean square estimates it and gives Student's t.
+    To that comes the `shift`, the error in steps that all rays share.
     """
     radii = np.array([before, after], dtype=float)
     for at in map(tuple, np.argwhere(np.isnan(radii).any(axis=-1))):
@@ -43,6 +46,7 @@ def between(before: np.ndarray, after: np.ndarray, step_km: Any, alpha: float) -
     power = np.abs(np.fft.rfft(new - old)[..., 1:]) ** 2
     longest = np.arange(power.shape[-1]) < waves[..., None]
     of_log = np.sqrt(power.mean(axis=-1, where=longest)) / angles
+    of_log = np.hypot(of_log, 2 * shift * step_km / np.sqrt(squares.mean(axis=(0, -1))))
     margin = stdtrit(2 * waves, 1 - alpha / 2) * of_log
     p_value = 2 * stdtr(2 * waves, -np.abs(np.log(ratio)) / np.maximum(of_log, 1e-9))
     lower, upper = ratio * np.exp([-margin, margin]) - 1
@@ -68,7 +72,8 @@ def growth_fields(
         cities = np.flatnonzero(paired[:, date] & (previous[:, date] == earlier))
         if comparable(*sensors[pair]):
             old, new = radii[cities, earlier], radii[cities, date]
-            found[:, cities, date] = between(old, new, step_km[cities], alpha)
+            shift = edges.shift({name: dated[name][cities, pair[:, None]] for name in edges.NEEDED})
+            found[:, cities, date] = between(old, new, step_km[cities], alpha, shift)
         was_cut, is_cut = (dated["flag"][cities, at] > NO_DROP for at in pair)
         newly_cut = cities[(was_cut != is_cut).mean(axis=1) > _NEWLY_CUT]
         for doubt, where in ((change_caution(*sensors[pair]), cities), (_CUT, newly_cut)):

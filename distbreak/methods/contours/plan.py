@@ -10,7 +10,7 @@ import xarray as xr
 from distbreak.engine.checkpoints import Piece
 from distbreak.engine.cutting import BLOCK_SECONDS
 from distbreak.errors import DistbreakError
-from distbreak.io.rasters.sensors import VIIRS_PIXEL_KM, instrument
+from distbreak.io.rasters.sensors import VIIRS_PIXEL_KM
 from distbreak.methods._plan import Plan
 from distbreak.methods.contours import discovery, survey
 from distbreak.methods.contours.assembly import result_of
@@ -133,7 +133,7 @@ def _estimate(raster: Raster, cities: list[City], request: Request, scale: Scale
             if len(split) > 1:
                 blocks += [View(frame, dates, {"city": city, "block": block}) for block in split]
                 large.append((arguments, request.angles * images * FINDINGS))
-    by_date = {"logged": scale.logged, "sensors": np.array([*map(instrument, scale.sensors)])}
+    by_date = {"logged": scale.logged, "sensors": scale.sensors.astype(str)}
     mapped = partial(raster.map, regressors=True, by_date=by_date, request=request)
     if blocks:
         traced = mapped(trace_block, blocks, "tracing", apart=True)

@@ -121,6 +121,18 @@ def test_viirs_is_bridged_by_the_overlap(tmp_path):
         db.open_raster(tmp_path, calibrate=True)
 
 
+def test_a_district_that_viirs_sees_dimmer_has_no_step_at_the_join(tmp_path):
+    rng = np.random.default_rng(0)
+    radiance = np.where(rng.random((90, 90)) < 0.03, rng.exponential(60, (90, 90)), 0)
+    digital = (63 * np.tanh(ndimage.gaussian_filter(radiance, 2) / 8)).round().astype("uint8")
+    radiance[:30] /= 3  # its lamps are off by the time that VIIRS passes
+    for name, values in {"F182013": digital, "VNL_2013": radiance, "VNL_2014": radiance}.items():
+        tif(tmp_path / f"{name}.tif", values, GRID)
+    joined = db.open_raster(tmp_path, calibrate=True)["light"]
+    np.testing.assert_allclose(joined[1, :30].sum(), digital[:30].sum(), rtol=0.01)
+    np.testing.assert_allclose(joined[1, 20:50, 7:40].values, joined.values[1, 20:50, 7:40])
+
+
 @pytest.mark.parametrize(
     ("names", "said"),
     [(("a2000", "a2001"), "Give sensor"), (("F142000", "F152001"), "fewer than 200 lit pixels")],

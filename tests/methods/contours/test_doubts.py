@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import ndimage
 
 import distbreak as db
 from distbreak.methods.contours import growth
 from distbreak.methods.contours.grid import ring
+from distbreak.wording import percent
 from tests.contract import check_result
 from tests.io.rasters import files
 from tests.methods.contours import plain
@@ -139,3 +141,44 @@ def test_planted_growth_is_significant_and_none_is_not(planted):
     later = traced(data, plain.planted_centers(data)).isel(time=1)
     assert (later["growth_significant"] == bool(planted)).all()
     np.testing.assert_allclose(later["growth"], planted, atol=0.03)
+
+
+def fading(radius=8, width=1.5, gain=1):
+    """A city whose light falls by a factor of e every `width` km beyond its radius."""
+    data, east, north = scene(seconds=30, size=80)
+    fall = np.exp(-(np.hypot(east, north) - radius).clip(0) / width)
+    return data * gain * (1 + 200 * fall)
+
+
+def growth_of(*images, sensor):
+    stack = xr.concat(images, "time").assign_coords(time=[2010, 2011], sensor=sensor)
+    return traced(stack)
+
+
+@pytest.mark.parametrize("change", ["gain", "blur", "saturated gain"])
+def test_another_view_of_the_same_city_is_not_growth(change):
+    before, after, sensor = fading(), fading(gain=1.5), "VIIRS"
+    if change == "blur":
+        after = before.map(lambda light: light.copy(data=ndimage.gaussian_filter(light, 1.5)))
+    if change == "saturated gain":
+        before, after = ((2 * fading(width=4, gain=gain)).clip(0, 63) for gain in (1, 1.3))
+        sensor = "DMSP"
+    result = growth_of(before, after, sensor=sensor)
+    later = result.isel(time=1)
+    rays_alone = growth.between(*result["radius_km"].values[0], 0.93, 0.05)
+    assert rays_alone.p_value < 0.05 < later["growth_p_value"].item()
+    assert f"standard error {percent(later['growth_std_error'].item())}" in db.summary(result)
+
+
+def test_a_soft_edge_that_moves_out_is_growth():
+    result = growth_of(fading(), fading(radius=10), sensor="VIIRS")
+    assert result["growth_significant"].values.tolist() == [[False, True]]
+
+
+def test_a_bright_patch_among_others_like_it_is_not_significant():
+    around = [(0, north, 10.5, 20) for north in (-18, 18)]
+    alone, among = (
+        traced(scene((0, 0, 5, 8), *others)[0], max_radius_km=26) for others in ([], around)
+    )
+    assert alone["significant"].item() and not among["significant"].item()
+    assert "lit countryside" in among["caution"].item()
