@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import dask
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from distbreak.engine import context, cutting
+from distbreak.engine.blas import one_blas_thread
 from distbreak.engine.checkpoints import Piece, Shelf
 from distbreak.engine.fingerprint import fingerprint
 from distbreak.engine.jobs import Combine, Finished, Task, Work
@@ -130,8 +130,7 @@ def _run_in_threads(
             yield ahead.popleft().result()
 
     pool, done = ThreadPoolExecutor(threads), 0
-    # One BLAS thread, as on a worker: more would oversubscribe, and would reorder sums.
-    with threadpool_limits(1):
+    with one_blas_thread():
         try:
             for finished in in_order() if threads > 1 else map(run, jobs):
                 progress(done := done + finished.outcomes.total())

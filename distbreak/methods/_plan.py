@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from distbreak import methods
 from distbreak._version import __version__
+from distbreak.engine.blas import one_blas_thread
 from distbreak.engine.memory import check_fits, check_result_fits
 from distbreak.io.layout import notes_of
 from distbreak.io.paths import PathLike
@@ -74,7 +74,7 @@ def execute_into(method: str, options: MethodOptions, plan: Plan, folder: str, s
 
 def _run(plan: Plan) -> Draft | xr.Dataset:
     check_fits(plan.bytes_per_task, plan.cure_for_memory, plan.tasks)
-    with threadpool_limits(1):  # as on a worker, so that sums are in the same order
+    with one_blas_thread():
         draft = plan.run()
     return with_sensor_cautions(draft, plan.sensors) if isinstance(draft, Draft) else draft
 

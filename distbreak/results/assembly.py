@@ -86,7 +86,8 @@ def assemble(
         for array in (result.variables[name] for name in arrays):
             if units.dims and set(units.dims) <= set(array.dims):
                 array.encoding["grid_mapping"] = crs
-    return result.assign_attrs(attrs, unit_dims=json.dumps(units.dims), notes=json.dumps(notes))
+    result.attrs = {**attrs, "unit_dims": json.dumps(units.dims), "notes": json.dumps(notes)}
+    return result
 
 
 def names_needed(variables: Mapping[str, Variable], fields: Mapping[str, Any]) -> set[str]:

@@ -77,14 +77,16 @@ def result_of(
     fields |= dated if raster.dim else {name: values[:, 0] for name, values in dated.items()}
     fields["featured"] = ranks = featured_ranks(prominence(dated["radius_km"]))
     result = _labelled(fields, names, raster, notes)
-    result = result.assign_attrs(transform=scale.transform, grid=json.dumps(asdict(grid)))
+    result.attrs |= {"transform": scale.transform, "grid": json.dumps(asdict(grid))}
     if raster.dim and len(set(scale.sensors)) > 1:
         result = result.assign_coords({SENSOR: (raster.dim, scale.sensors)})
     wanted = []
     for number in in_rank_order(ranks):
         city = cities[np.count_nonzero(on[:number])]
         wanted.append((city.site, city.window_km, int(np.flatnonzero(ok[number])[-1])))
-    return result.assign(backdrop.pictures(raster, wanted)) if wanted else result
+    if wanted:
+        result.update(backdrop.pictures(raster, wanted))
+    return result
 
 
 def _by_center(found: Piece, on: np.ndarray, raster: Raster) -> Piece:
@@ -118,7 +120,8 @@ def _labelled(fields: dict, names: list[str], raster: Raster, notes: list[str]) 
         outcome=raster.names[0],
         inputs=json.dumps(raster.names),
     )
-    result["flag"].attrs |= {"flag_values": [*range(len(FLAGS))], "flag_meanings": " ".join(FLAGS)}
+    flag = result.variables["flag"]
+    flag.attrs |= {"flag_values": [*range(len(FLAGS))], "flag_meanings": " ".join(FLAGS)}
     return result
 
 

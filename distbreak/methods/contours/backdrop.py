@@ -10,7 +10,7 @@ _SIDE = 240
 _DIMS = ("featured_center", "featured_row", "featured_column")
 
 
-def pictures(raster: Raster, wanted: list[tuple[Site, float, int]]) -> xr.Dataset:
+def pictures(raster: Raster, wanted: list[tuple[Site, float, int]]) -> dict[str, xr.Variable]:
     """The light around each (site, window, date), and each pixel's place in kilometres."""
     views = [
         View(raster.grid.frame(site, window), slice(date, date + 1), {"site": site})
@@ -18,7 +18,7 @@ def pictures(raster: Raster, wanted: list[tuple[Site, float, int]]) -> xr.Datase
     ]
     found = raster.map(_thinned, views, "reading", checkpoint=False)
     rows, columns = found.pop("shape").max(axis=0)
-    return xr.Dataset({name: (_DIMS, found[name][:, :rows, :columns]) for name in found})
+    return {name: xr.Variable(_DIMS, found[name][:, :rows, :columns]) for name in found}
 
 
 def _thinned(layers: list[np.ndarray], grid: Grid, frame: Frame, site: Site) -> dict:
