@@ -1,5 +1,6 @@
 """Growth on simulated cities; and boundaries, calibration and the bridge on real images."""
 
+import itertools
 import json
 from collections.abc import Iterator
 
@@ -15,7 +16,7 @@ from benchmarks.harness import DATA, table
 from benchmarks.validation.contours import ANGLES, KINDS, NOISE, OUTSIDE
 from distbreak.methods.contours.shapes import bridged
 from distbreak.methods.contours.vectors import polygon
-from tests.methods.contours.plain import at, planted_centers
+from tests.methods.contours.plain import at, planted_centers, raster
 
 CITIES, GROWTH = 200, 0.1
 TWICE = [1994, *range(1997, 2008)]
@@ -37,10 +38,10 @@ def study(scale: float) -> Iterator[str]:
     cities = max(4, round(CITIES * scale))
     yield f"{cities:,} simulated cities a cell, {ANGLES} rays each."
     header = ["Noise", "Drop", "False alarms", "Mean estimate", "Covered", "Power"]
-    rows = [_growth(cities, kind, drop) for kind in KINDS for drop in (3, 6)]
-    rows += [_growth(cities, list(KINDS)[-1], drop, "none") for drop in (3, 6)]
-    yield table(header, rows)
+    yield table(header, [_growth(cities, kind, drop) for kind in KINDS for drop in (3, 6)])
     yield table(["Real cities", *CHANGES, "Area up by 20%", "By 50%"], [*map(_altered, IMAGES)])
+    yield table(["Two unnamed satellites of one year", "False alarms"], list(_unnamed()))
+    yield table(["Patchy light", "Centres", "With a boundary", "Significant"], _countryside(cities))
     yield table(["Boundary", "Median overlap", "Mean overlap"], list(_texas()))
     gaps = {name: satellite_gaps(DATA, name == "Calibrated") for name in ("Raw", "Calibrated")}
     rows = [[name, f"{np.median(gap):.1%}", f"{gap.max():.1%}"] for name, gap in gaps.items()]
@@ -50,14 +51,12 @@ def study(scale: float) -> Iterator[str]:
     yield table(header, list(_belarus()))
 
 
-def _growth(cities: int, kind: str, drop: float, transform: str = "auto") -> list[object]:
+def _growth(cities: int, kind: str, drop: float) -> list[object]:
     levels = {"inside": OUTSIDE + drop * NOISE, "outside": OUTSIDE, "noise": NOISE, **KINDS[kind]}
     tables = []
     for seed, growth in enumerate((0.0, GROWTH)):
         data = db.simulate.night_lights(cities=cities, years=2, growth=growth, seed=seed, **levels)
-        result = db.contours(
-            data.load(), centers=planted_centers(data), angles=ANGLES, transform=transform
-        )
+        result = db.contours(data.load(), centers=planted_centers(data), angles=ANGLES)
         tables.append(db.units(result).dropna(subset="growth"))
     still, grown = tables
     shares = (
@@ -66,8 +65,7 @@ def _growth(cities: int, kind: str, drop: float, transform: str = "auto") -> lis
         ((grown["growth_lower"] <= GROWTH) & (grown["growth_upper"] >= GROWTH)).mean(),
         (grown["growth_p_value"] <= 0.05).mean(),
     )
-    name = kind if transform == "auto" else "the same, not taken for DMSP"
-    return [name, drop, *(f"{share:.1%}" for share in shares)]
+    return [kind, drop, *(f"{share:.1%}" for share in shares)]
 
 
 def _altered(country: str) -> list[str]:
@@ -78,9 +76,7 @@ def _altered(country: str) -> list[str]:
 
     def p_values(copy: np.ndarray, centers: pd.DataFrame) -> np.ndarray:
         copy = copy.clip(max=63) if country == "greece" else copy
-        both = xr.concat([lights, lights.copy(data={"light": copy})], "time")
-        result = db.contours(both.assign_coords(time=[1, 2]), centers=centers, angles=ANGLES)
-        return result["growth_p_value"].values[:, 1]
+        return _p_values(lights, lights.copy(data={"light": copy}), centers)
 
     def enlarged(row: int, by: float) -> np.ndarray:
         city = cities.iloc[row]
@@ -93,7 +89,44 @@ def _altered(country: str) -> list[str]:
 
     found = [p_values(change(light), cities) for change in CHANGES.values()]
     found += [np.ravel([enlarged(row, by) for row in range(len(cities))]) for by in (0.2, 0.5)]
-    return [country.title(), *(f"{np.sum(p <= 0.05)} of {np.sum(p >= 0)}" for p in found)]
+    return [country.title(), *map(_rejected, found)]
+
+
+def _p_values(before: xr.Dataset, after: xr.Dataset, centers: object) -> np.ndarray:
+    both = xr.concat([before, after], "time").assign_coords(time=[1, 2])
+    return db.contours(both, centers=centers, angles=ANGLES)["growth_p_value"].values[:, 1]
+
+
+def _rejected(p_values: np.ndarray) -> str:
+    return f"{np.sum(p_values <= 0.05)} of {np.sum(p_values >= 0)}"
+
+
+def _unnamed() -> Iterator[list[str]]:
+    """The same light through two satellites, passed off as two years of DMSP."""
+    cities = DATA / "lights/cities_greece.csv"
+    for name, folder, years, centers in (
+        ("Athens, 12 years", "dmsp_athens", TWICE, at(37.984, 23.728)),
+        ("Greek cities, 2000 and 2005", "dmsp_greece", [2000, 2005], cities),
+    ):
+        stacks = [db.open_raster(DATA / "lights" / folder, combine=c) for c in ("first", "last")]
+        stacks = [each.sel(time=years).assign_coords(sensor="DMSP").load() for each in stacks]
+        found = [_p_values(*(each.sel(time=[y]) for each in stacks), centers) for y in years]
+        yield [name, _rejected(np.concatenate(found))]
+
+
+def _countryside(cities: int) -> list[list[object]]:
+    """Centres on a lattice in smooth log-normal radiance, which holds no city."""
+    degrees = np.arange(70 * round(np.sqrt(2 * cities))) / 240
+    places = itertools.product(degrees[45::70], repeat=2)
+    centers, rows = [{"lat": -south, "lon": 30 + east} for south, east in places], []
+    for blur in (2, 4):
+        noise = np.random.default_rng(blur).normal(size=(len(degrees), len(degrees)))
+        noise = ndimage.gaussian_filter(noise, blur)
+        lights = raster(np.exp(0.7 + 0.6 * noise / noise.std()), 30 + degrees, -degrees)
+        found = db.units(db.contours(lights, centers=centers, angles=ANGLES))
+        counts = len(found), (found["status"] == "ok").sum(), found["significant"].sum()
+        rows.append([f"blurred, {blur} pixels", *counts])
+    return rows
 
 
 def _gains() -> list[list[str]]:
