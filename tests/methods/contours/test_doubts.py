@@ -175,6 +175,13 @@ def test_a_soft_edge_that_moves_out_is_growth():
     assert result["growth_significant"].values.tolist() == [[False, True]]
 
 
+def test_only_a_saturated_city_hides_the_gain_of_dmsp():
+    dim, bright = (
+        growth_of(*[(gain * fading()).clip(0, 63)] * 2, sensor="DMSP") for gain in (0.2, 2)
+    )
+    assert (dim["edge_gain_error"] == 0).all() and (bright["edge_gain_error"] > 0).all()
+
+
 def test_a_bright_patch_among_others_like_it_is_not_significant():
     around = [(0, north, 10.5, 20) for north in (-18, 18)]
     alone, among = (
