@@ -30,8 +30,11 @@ def loaded_if_small(result: xr.Dataset) -> xr.Dataset:
 def tally_units(result: xr.Dataset, function: Step, *names: str, **shared: Any) -> dict[str, Any]:
     """The totals of `function(piece, **shared)`, with the variables `names` in the piece.
 
-    A stored result is met tile by tile, on the workers. The variables lie as `status` does.
+    A stored result is met tile by tile, on the workers. The variables lie as `status` does,
+    or all on some of its dimensions, as a city's rank does without the dates.
     """
+    lacking = set(result["status"].dims) - set(result[names[0]].dims)
+    result = result.isel(dict.fromkeys(lacking, 0)) if lacking else result
     status = result["status"]
     data = {name: result[name].variable.transpose(*status.dims) for name in names}
     on_tile = partial(_on_tile, function=partial(function, **shared), shape=status.shape)
