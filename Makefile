@@ -38,11 +38,11 @@ docs: .venv/installed-test
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . out/site
 	cp out/site/README.html out/site/index.html
 
-bench: .venv/installed-test
+bench: .venv/installed-bench
 	$(BIN)/python -m compileall -q distbreak
 	$(BIN)/python -m benchmarks speed $(ARGS)
 
-validation: .venv/installed-test
+validation: .venv/installed-bench
 	$(BIN)/python -m benchmarks validation $(ARGS)
 
 $(BIN)/uv:
@@ -59,3 +59,7 @@ $(BIN)/uv:
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --target .venv/schemas \
 		dask-kubernetes kubernetes-validate
 	touch $@ .venv/installed
+
+.venv/installed-bench: .venv/installed-test
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[bench]'
+	touch $@

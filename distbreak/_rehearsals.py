@@ -64,6 +64,11 @@ def breakpoints() -> None:
     db.breakpoints(series, outcome="y", inference="paper", hac=True)
 
 
+def monitor() -> None:
+    series = db.simulate.level_shifts(units=2, length=60, share=1.0, size=6.0)
+    db.monitor(series, outcome="y", start=30)
+
+
 def zonal() -> None:
     ring = [[9.9, 19.9], [10.1, 19.9], [10.1, 20.1], [9.9, 19.9]]
     with tempfile.TemporaryDirectory() as folder:
@@ -74,7 +79,7 @@ def zonal() -> None:
 
 REHEARSALS = (
     *(shifts, jumps, contours, discontinuities),
-    *(threshold_curve, quantile_threshold, breakpoints, zonal),
+    *(threshold_curve, quantile_threshold, breakpoints, monitor, zonal),
 )
 """The slowest to compile come first, so that the processes finish together."""
 

@@ -1,7 +1,7 @@
 # Written by `make reference` from calls.py and the declared options. Do not edit.
 from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
-from datetime import date
+from datetime import date, datetime
 from typing import TYPE_CHECKING, Any, Literal
 from distbreak.io.paths import PathLike
 from distbreak.methods._options import Data
@@ -406,6 +406,83 @@ def shifts(
     >>> result = db.shifts(series, outcome="y", gauge=0.0001)
     >>> db.breaks(result)["location"].tolist()
     [190]
+    """
+
+@forwards_to(calls.run_method, "monitor")
+def monitor(
+    data: Data, *, store: PathLike | None = None, outcome: str | None = None,
+    dim: str | None = None, unit: str | Sequence[str] | None = None,
+    time: str | None | Sequence[str] = None, seed: int = 0, regressors: str | Sequence[str] = [],
+    lags: int | Sequence[int] | np.ndarray = 0, trend: bool = False, seasons: int | None = None,
+    harmonics: int = 0, start: str | float | datetime.date, horizon: int = 250, alpha: float = 0.05,
+    state: xr.Dataset | PathLike = None,
+) -> xr.Dataset:
+    """Watch each series for a rise or fall in its level, however often you look.
+
+    Each unit's normal behaviour is learnt from the dates before `start`. The later dates are taken
+    one by one, and an alarm is raised as soon as the evidence suffices. It is never withdrawn.
+    Outliers, skew, counts, changing variance and persistence are allowed for. The result holds a
+    state, from which a later call goes on with the same numbers as one call on all dates.
+
+    Parameters
+    ----------
+    data : xarray.Dataset, xarray.DataArray, pandas.DataFrame, pandas.Series or numpy.ndarray
+        What `open_table` or `open_raster` gives, or data in memory. An array is one series, or
+        units by dates.
+    store : path, optional
+        A folder or URL that all workers can reach. They write the result there, in place of an
+        earlier one, and it is returned without being read. The values are the same.
+    outcome : str | None, default None
+        The variable to explain. For a raster it defaults to "light".
+    dim : str | None, default None
+        The dimension that holds a unit's observations: "time" if there is one, else the last.
+    unit : str | Sequence[str] | None, default None
+        For a table, the column or columns that name the unit. Without it a table is one unit.
+    time : str | None | Sequence[str], default None
+        For a table, the column or columns of dates. By default a lone column or index of dates.
+    seed : int, default 0
+        Seeds all random draws. Each unit has a stream of its own, derived from its label.
+    regressors : str | Sequence[str], default []
+        Further variables, which enter linearly.
+    lags : int | Sequence[int] | array, default 0
+        Lags of the outcome as regressors: 2 means lags 1 and 2, and [1, 12] those two alone. A date
+        whose lag falls in a gap is left out.
+    trend : bool, default False
+        Whether to add a linear trend in time.
+    seasons : int | None, default None
+        The number of seasons that get a mean of their own: 4 for quarters, 12 for months.
+    harmonics : int, default 0
+        Smooth seasons: so many pairs of sine and cosine over the year, also on uneven dates. With
+        `seasons`, they span that many dates and replace the seasons' own means.
+    start : str | float | datetime.date
+        The first date to watch, such as "2024-01-01". All earlier ones are the history.
+    horizon : int, default 250
+        The number of dates over which `alpha` holds. Watching goes on after them, and each further
+        run of so many dates has the same chance of a false alarm.
+    alpha : float, default 0.05
+        The chance of any false alarm, in any unit, within the horizon.
+    state : xr.Dataset | PathLike, default None
+        An earlier result, or where it is stored, to go on from. The data hold all dates, or only
+        the new ones. A pipeline takes the state of its last run by itself.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each unit's `n_breaks`, and for each alarm its date `break_alarm`, with the estimated
+        `break_location` and `break_size`.
+
+    References
+    ----------
+    The manual's docs/methods/monitor.md.
+
+    Examples
+    --------
+    >>> series = db.simulate.level_shifts(units=1, length=200, at=0.75, size=10.0)
+    >>> watch = db.monitor(series.isel(time=slice(120)), outcome="y", start=100, horizon=100)
+    >>> watch = db.monitor(series, outcome="y", start=100, horizon=100, state=watch)
+    >>> db.breaks(watch)[["location", "alarm"]]
+       location  alarm
+    0       150    153
     """
 
 @forwards_to(calls.run_method, "breakpoints")

@@ -22,6 +22,7 @@ _EXAMPLES = {
     "jumps": "data.csv --unit firm --outcome y --running x --thresholds -1,0,1",
     "contours": "lights.tif --lat 32.78 --lon -96.81",
     "threshold_curve": "tracts.csv --outcome change --running share --moderator density",
+    "monitor": "sales.csv --unit shop --time month --outcome sales --start 2024-01 --horizon 24",
     "shifts": "sales.csv --unit shop --time month --outcome sales",
     "breakpoints": "rates.csv --time quarter --outcome rate",
     "discontinuities": "votes.csv --outcome share --running margin --kinds jump,kink",

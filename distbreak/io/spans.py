@@ -14,6 +14,7 @@ from distbreak.dates.columns import period_end, read_span
 from distbreak.dates.printing import date_texts
 from distbreak.errors import DistbreakError
 from distbreak.io import layout
+from distbreak.io.origins import mark_as_made
 from distbreak.io.ragged import Rows, sealed
 from distbreak.io.tables.rows import COUNTED
 
@@ -60,7 +61,10 @@ def between(
         )
     if layout.is_ragged(data) and (start, stop) != (0, axis.size):
         return _ragged_between(data, dim, start, stop)
-    return data.isel({dim: slice(start, stop)})
+    kept = data.isel({dim: slice(start, stop)})
+    for name in (name for name, array in data.data_vars.items() if dim in array.dims):
+        mark_as_made(kept.variables[name], [data.variables[name]], cut=slice(start, stop))
+    return kept
 
 
 def _axis(data: xr.Dataset, dim: str, needs_dates: bool) -> xr.DataArray:

@@ -11,6 +11,7 @@ METHODS = {
     "contours": "Where does each city end?",
     "threshold_curve": "How does a threshold move with another variable?",
     "shifts": "When did the level shift, however late or close together?",
+    "monitor": "Has the level moved since the history ended, however often one looks?",
     "breakpoints": "Did the regression change, how often and when?",
     "discontinuities": "Which points, jumps or kinks exist, at unknown places?",
     "quantile_threshold": "Where does a sparse quantile regression change?",

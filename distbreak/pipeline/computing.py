@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -22,7 +23,7 @@ from distbreak.numerics.compile_events import on_compiling
 from distbreak.pipeline.config.spec import Pipeline, Step
 from distbreak.pipeline.inputs import Inputs
 from distbreak.pipeline.rundir import large, outputs, provenance, reuse
-from distbreak.pipeline.rundir.directory import Record, RunDirectory
+from distbreak.pipeline.rundir.directory import Record, RunDirectory, read_record
 from distbreak.pipeline.rundir.progress import Progress, say
 from distbreak.pipeline.rundir.watching import Watch
 from distbreak.pipeline.workers import worker_pool
@@ -43,12 +44,28 @@ def naming(step: Step) -> Iterator[None]:
         raise kind(f"Step {step.name!r}: {error}") from error
 
 
-def plan_step(inputs: Inputs, step: Step) -> Plan:
+def plan_step(inputs: Inputs, step: Step, last_run: Path | None = None) -> Plan:
     data = inputs.for_step(step)
     # A table's reader has already applied the step's own unit and time.
-    applied = {"unit": None, "time": None} if inputs.is_table else {}
+    applied: dict[str, Any] = {"unit": None, "time": None} if inputs.is_table else {}
+    if last_run and getattr(step.options, "state", "") is None:
+        applied["state"] = _last_result(last_run, step)
     with naming(step):
         return make_plan(step.method, data, step.options.model_copy(update=applied))
+
+
+def _last_result(run: Path, step: Step) -> xr.Dataset | None:
+    """For a method with a state to go on from. It is published with its findings, in one step."""
+    steps = (read_record(run) or {}).get("steps", {})
+    if steps.get(step.name, {}).get("method") != step.method:
+        return None
+    try:
+        return open_result(run / step.name / "result.zarr", lazy=True)
+    except RunError:  # a read that failed says nothing of what is there
+        raise
+    except DistbreakError:
+        say("warning", f"The last result of {step.name} is gone, so it starts anew.")
+        return None
 
 
 class Computation:
@@ -70,7 +87,7 @@ class Computation:
                 staged = directory.remote_staging or str(directory.staging)
                 watch.add(s for s in self._inputs.sources if not s.startswith(staged))
                 due = reuse.due_steps(pipeline, directory, watch)
-                plans = [plan_step(self._inputs, step) for step in due]
+                plans = [plan_step(self._inputs, step, directory.current()) for step in due]
             if not due:
                 return {}
             files.make_folder(directory.checkpoints)
@@ -84,7 +101,7 @@ class Computation:
             if zonal:
                 with self._timed("zones"), running(context):
                     self._inputs.sum_zones()
-                plans = [plan_step(self._inputs, step) for step in due]
+                plans = [plan_step(self._inputs, step, directory.current()) for step in due]
             return {
                 step.name: self._run_step(step, plan, reuse.marks(pipeline, step, watch), context)
                 for step, plan in zip(due, plans, strict=True)

@@ -12,6 +12,7 @@ from distbreak.errors import DistbreakError
 from distbreak.io import layout
 from distbreak.io.expressions.functions import is_missing
 from distbreak.io.expressions.language import Expression, kind_of, parse
+from distbreak.io.origins import mark_as_made
 from distbreak.io.ragged import Rows
 
 _DERIVED = "expression"
@@ -80,6 +81,8 @@ def derive(
             layout.require_order(data.variables.values())
         variable = rows.compute(expression, derived)
         variable.attrs = {_DERIVED: text}
+        if not _needs_rows(expression):
+            mark_as_made(variable, (derived.variables[each] for each in expression.variables), text)
         derived = derived.assign({name: variable})
     return derived
 

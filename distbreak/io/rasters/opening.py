@@ -9,12 +9,14 @@ import numpy as np
 import rioxarray  # noqa: F401  (gives Datasets their .rio)
 import shapely
 import xarray as xr
+import xxhash
 
 from distbreak.dates.images import start_of, time_axis
 from distbreak.dates.printing import date_text
 from distbreak.errors import DistbreakError, listing
 from distbreak.io.layout import with_notes, with_sources
-from distbreak.io.paths import Paths, is_zarr
+from distbreak.io.origins import mark
+from distbreak.io.paths import Paths, is_zarr, stamp
 from distbreak.io.rasters.calibration import calibrated
 from distbreak.io.rasters.chunking import as_dask
 from distbreak.io.rasters.formats import raster_files
@@ -220,6 +222,24 @@ def as_dataset(raster: Raster) -> xr.Dataset:
         stacked = len(raster.dates) > 1 and name not in raster.undated
         dims = ("time", "y", "x") if stacked else ("y", "x")
         data[name] = xr.Variable(dims, as_dask(layer, stacked), attributes(layer), dict(encoding))
+        mark(data.variables[name], partial(_date_marks, layer, len(raster.dates)))
         for image in layer.images():
             sources.update([image.store or image.source.path, *image.files])
     return with_sources(with_notes(data, raster.notes), sorted(sources))
+
+
+def _date_marks(layer: Layer, dates: int, dim: str) -> list[str] | None:
+    """The files of each date, and how they are read. A store's parts never change."""
+    if dim != "time" or any(placed.curve for frame in layer.frames for placed in frame):
+        return None  # calibration is fitted to all dates
+    files = {f for i in layer.images() if not i.store for f in (i.source.path, *i.files)}
+    stamps = dict(stamp(files))
+    if any(state[-1] is None for states in stamps.values() for state in states):
+        return None  # a server that tells neither a time nor a tag
+    shared = repr((layer.grid, layer.dtype, layer.rules, layer.clip and layer.clip.wkb))
+    marks = []
+    for frame in layer.frames:
+        images = replace(layer, frames=[frame]).images()
+        states = [stamps.get(file) for i in images for file in (i.source.path, *i.files)]
+        marks.append(xxhash.xxh3_128_hexdigest(repr((shared, frame, states))))
+    return marks if len(marks) == dates else marks * dates

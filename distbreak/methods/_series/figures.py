@@ -25,7 +25,7 @@ from distbreak.methods._drawing import (
     literal,
 )
 from distbreak.methods._series.findings import map_dims
-from distbreak.methods._series.options import TimeSeriesOptions
+from distbreak.methods._series.options import TermOptions
 from distbreak.methods._series.overviews import overview_maps
 from distbreak.methods._series.regimes import fit_regimes
 from distbreak.methods._series.terms import Terms
@@ -55,7 +55,7 @@ def step_figure(
     for number, edge in enumerate(edges[1:-1] if len(cuts) <= _MOST_LINES else []):
         axes.axvline(edge, color=RED, ls=":", linewidth=1, label=None if number else "new regime")
     label(axes, one.attrs["dim"], one.attrs["outcome"], unit_name(one))
-    _date_axis(axes, dates)
+    date_axis(axes, dates)
     return axes
 
 
@@ -77,7 +77,7 @@ def drawable(dates: np.ndarray) -> np.ndarray:
     return dates if dates.dtype.kind in "Mfiu" else np.array([literal(date) for date in dates])
 
 
-def _date_axis(axes: Axes, dates: np.ndarray) -> None:
+def date_axis(axes: Axes, dates: np.ndarray) -> None:
     if dates.dtype.kind == "M":
         axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
     elif dates.dtype.kind != "f":
@@ -88,7 +88,7 @@ def _fitted(one: xr.Dataset, seen: Observations, cuts: np.ndarray, own: bool) ->
     """The regression run again on what is drawn, if it has more terms than the intercepts."""
     given = options_of(one)
     named = given.keys() & {"lags", "trend", "seasons", "harmonics"}
-    options = TimeSeriesOptions(**{name: given[name] for name in named})
+    options = TermOptions(**{name: given[name] for name in named})
     calendar = calendar_of(seen.labels.values)
     terms = Terms.of(options, given["regressors"], seen.labels.values)
     count = len(seen.position)
@@ -170,7 +170,7 @@ def _counts_by_date(axes: Axes, counts: pd.DataFrame) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):,.0f}")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
-    _date_axis(axes, dates)
+    date_axis(axes, dates)
 
 
 def _maps(

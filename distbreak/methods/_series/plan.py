@@ -9,7 +9,7 @@ from scipy.special import ndtr, pdtrc
 from distbreak.dates.spacing import Calendar, in_years
 from distbreak.engine.cutting import BLOCK_SECONDS, growth
 from distbreak.errors import DistbreakError
-from distbreak.methods._series.options import TimeSeriesOptions
+from distbreak.methods._series.options import TermOptions
 from distbreak.methods._series.terms import Terms
 from distbreak.panel.panel import Blocks, Panel, distinct_names
 from distbreak.results.assembly import BREAK, FEATURED, STATUS, UNIT, Variable, dates_at
@@ -39,20 +39,25 @@ SERIES_VARIABLES = {
 }
 
 
-def series_panel(data: xr.Dataset, options: TimeSeriesOptions, method: str) -> tuple[Panel, Terms]:
+def series_panel(data: xr.Dataset, options: TermOptions, method: str) -> tuple[Panel, Terms]:
+    panel = ordered_panel(data, options, method)
+    return panel, checked_terms(options, panel.names[1:], panel.axis, method)
+
+
+def ordered_panel(data: xr.Dataset, options: TermOptions, method: str) -> Panel:
     names = distinct_names(data, options.outcome, *options.regressors)
-    panel, regressors = Panel(data, names, options.dim, options.seed), names[1:]
+    panel = Panel(data, names, options.dim, options.seed)
     if options.dim is None and panel.dim == "x" and "y" in panel.units.dims:
         raise DistbreakError(
             f"{method} needs a series for each pixel, but this raster has one date. "
             "Open a stack of several, or pass dim='x' to scan along its rows."
         )
     panel.require_order()
-    return panel, checked_terms(options, regressors, panel.axis, method)
+    return panel
 
 
 def checked_terms(
-    options: TimeSeriesOptions, regressors: list[str], axis: xr.Variable, method: str
+    options: TermOptions, regressors: list[str], axis: xr.Variable, method: str
 ) -> Terms:
     terms = Terms.of(options, regressors, axis.values)
     calendar, names = terms.calendar, ["intercept", *terms.names]
@@ -76,7 +81,7 @@ def checked_terms(
     return terms
 
 
-def _check_harmonics(options: TimeSeriesOptions, calendar: Calendar, method: str) -> None:
+def _check_harmonics(options: TermOptions, calendar: Calendar, method: str) -> None:
     steps = np.diff(in_years(calendar.labels))
     cycle = options.seasons or (1 / np.median(steps) if len(steps) else np.inf)
     if np.isnan(cycle):

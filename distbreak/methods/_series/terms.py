@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distbreak.dates.spacing import STRAY_WEEKENDS, Calendar, calendar_of, in_years, spacing
-from distbreak.methods._series.options import TimeSeriesOptions
+from distbreak.methods._series.options import TermOptions
 from distbreak.panel.block import Block
 
 
@@ -22,7 +22,7 @@ class Terms:
     harmonics: int = 0
 
     @classmethod
-    def of(cls, options: TimeSeriesOptions, regressors: list[str], labels: np.ndarray) -> "Terms":
+    def of(cls, options: TermOptions, regressors: list[str], labels: np.ndarray) -> "Terms":
         dated = options.lag_list or options.trend or options.seasons or options.harmonics
         calendar = calendar_of(labels) if dated else None
         return cls(

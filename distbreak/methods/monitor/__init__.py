@@ -1,0 +1,1 @@
+"""Watching for a rise or fall in the level, one date after another."""

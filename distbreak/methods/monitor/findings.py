@@ -1,0 +1,53 @@
+"""What the watch has seen so far."""
+
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from distbreak.dates.printing import date_text
+from distbreak.methods._series.findings import condensed as condensed_shifts
+from distbreak.methods._series.findings import export_maps, found_sentences
+from distbreak.methods._series.findings import reach as reach
+from distbreak.methods.monitor.variables import SEEN, WALK
+from distbreak.results.contract import listed_breaks
+from distbreak.results.queries import options_of
+from distbreak.wording import counted, percent
+
+breaks = listed_breaks
+
+
+def condensed(table: pd.DataFrame) -> pd.DataFrame:
+    """As for shifts, with the first and the latest alarm of all."""
+    first = table.get("first_alarm", table["alarm"])
+    return condensed_shifts(table.assign(first_alarm=first.min(), alarm=table["alarm"].max()))
+
+
+def sentences(result: xr.Dataset, table: pd.DataFrame) -> list[str]:
+    options, dates = options_of(result), result[SEEN].values[result.attrs["history"] :]
+    if not len(dates):
+        return [f"The history is learnt. There is no date from {options['start']} on to watch yet."]
+    found, horizon = found_sentences(result, table, "shift"), options["horizon"]
+    if len(table):
+        first, last = map(date_text, (table["first_alarm"].min(), table["alarm"].max()))
+        found.append(f"The latest alarm was raised on {last}, and the first on {first}.")
+    where = " in any unit" if result["status"].size > 1 else ""
+    found.append(
+        f"Watched {counted(len(dates), 'date')}, from {date_text(dates[0])} to "
+        f"{date_text(dates[-1])}. The chance of a false alarm{where} is at most "
+        f"{percent(options['alpha'])} in {counted(horizon, 'date')}."
+    )
+    if len(dates) > horizon:
+        found.append(
+            f"That horizon ended on {date_text(dates[horizon - 1])}. The watch goes on at the same "
+            f"rate, which makes {percent(min(options['alpha'] * len(dates) / horizon, 1))} so far."
+        )
+    if walks := int((result["persistence"] > WALK).sum()):
+        found.append(
+            f"Too close to a random walk for a shift in level to be seen: {counted(walks, 'unit')}."
+        )
+    return found
+
+
+def export(result: xr.Dataset, folder: Path) -> None:
+    export_maps(result, folder, "last_alarm")

@@ -1,0 +1,198 @@
+"""A unit's first state, from its own history and from what the panel's histories have in common."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distbreak.methods.monitor import state as s
+from distbreak.methods.monitor.betting import WILD, pay, scale_of, score, unforeseen
+from distbreak.methods.monitor.history import (
+    MOST_STEPS,
+    PER_DEVIATION,
+    Fit,
+    explained,
+    fit_history,
+    lasting,
+    memory_of,
+    times,
+)
+from distbreak.methods.monitor.state import Design, Layout, layout_of, take_row
+from distbreak.numerics.compiling import kernel
+
+FEWEST_SPARE = 20
+"""The observations that a history needs beyond its number of terms."""
+SETTLING_DATES = 10
+_APART = 2.5
+"""The standard deviations above the panel at which a unit is judged by itself alone."""
+_BENT = 9.0
+"""The squared t of a parabola at which a unit's own history shows that its level creeps."""
+_DRIFT_PER_CURVATURE, _MOST_DRIFT = 2 * 42, 0.25
+"""Steps of variance q add q n^2 / 42 to that squared t. Twice that, as fitted steps hide some."""
+
+
+class Common(NamedTuple):
+    """The mean and variance, over the units, of the two shares of `Memory`."""
+
+    persistence: float
+    persistence_variance: float
+    wandering: float
+    wandering_variance: float
+    curvature: float
+    """What a parabola explains in the usual unit, beyond what its noise accounts for."""
+    trend: bool
+    evidence: float
+    """The logarithm of the wealth that raises an alarm."""
+
+
+@kernel
+def cautious(own: float, error: float, mean: float, variance: float, evidence: float) -> float:
+    """The share to assume of a unit, whose `own` estimate has the variance `error`.
+
+    Assuming too little inflates the sums behind an alarm. The margin undoes what that does, on
+    average, to a normal tail as far out as `evidence`.
+    """
+    weight = variance / (variance + error)
+    if own > mean + _APART * np.sqrt(variance + error):
+        weight = 1.0
+    # Short persistent series often look white, and seldom the other way round.
+    trust = weight if own > mean else variance / (variance + 4 * error)
+    gap = max(1 - mean - trust * (own - mean), 1e-3)
+    return float(1 - gap * np.exp(-evidence * weight * error / gap**2))
+
+
+@kernel
+def _history(
+    state: np.ndarray,
+    design: Design,
+    values: np.ndarray,
+    position: np.ndarray,
+    first: int,
+    due: int,
+) -> tuple[np.ndarray, np.ndarray, float, int]:
+    """The outcome and terms before the place `due`, or else until they are enough.
+
+    Also the least scale that is more than rounding, and the first row left unread.
+    """
+    at, stop = layout_of(design), len(position)
+    outcome, terms = np.empty(stop - first), np.zeros((stop - first, at.terms + MOST_STEPS))
+    for j in range(design.variables):
+        # The middle of three, lest an outlier be the origin.
+        one, two, three = values[j, first], values[j, first + 1], values[j, first + 2]
+        state[at.origins + j] = max(min(one, two), min(max(one, two), three))
+    for j in range(at.earlier, at.width):
+        state[j] = np.nan
+    count, row, total = 0, first, 0.0
+    while row < stop and (position[row] < due or count < at.terms - 1 + FEWEST_SPARE):
+        outcome[count] = take_row(state, at, design, values, row, position[row], terms[count])
+        if not np.isnan(outcome[count]):
+            count, total = count + 1, total + abs(outcome[count])
+        row += 1
+    least = 1e-7 * total / max(count, 1) + 1e-12 * abs(state[at.origins]) + 1e-100
+    return outcome[:count], terms[:count], least, row
+
+
+@kernel
+def survey_units(
+    values: np.ndarray,
+    offsets: np.ndarray,
+    position: np.ndarray,
+    design: Design,
+    trend: bool,
+    found: np.ndarray,
+) -> None:
+    """Write the `Memory` of each unit that has enough rows, and what a line and a parabola add."""
+    at = layout_of(design)
+    for unit in range(len(found)):
+        first, stop = offsets[unit], offsets[unit + 1]
+        if stop - first < at.terms - 1 + FEWEST_SPARE:
+            continue
+        outcome, terms, least, _ = _history(
+            np.zeros(at.width), design, values, position[:stop], first, len(design.count)
+        )
+        if len(outcome) >= at.terms - 1 + FEWEST_SPARE:
+            fit, _, _, sloping = fit_history(outcome, terms, len(design.lags), trend, least)
+            if fit.spread > least:
+                memory = memory_of(fit, terms)
+                found[unit, 0], found[unit, 1], found[unit, 2], found[unit, 3] = memory
+                found[unit, 4], found[unit, 5] = sloping, explained(fit, terms, np.int64(2))
+
+
+@kernel
+def _prices(state: np.ndarray, fit: Fit, spare: float, least: float) -> None:
+    """Set the scales, and price the bets by the history's residuals."""
+    count, calm = len(fit.residuals), np.inf
+    for _ in range(8):
+        before, sizes, changes, last = calm, 0.0, 0.0, 0.0
+        state[s.RESIDUAL], state[s.RECENT] = fit.residuals[0], 0.0
+        for t in range(1, count):
+            surprise = unforeseen(state, fit.residuals[t], 1.0, WILD * before)
+            sizes += min(PER_DEVIATION * abs(surprise), WILD * before)
+            changes += min(PER_DEVIATION * abs(surprise - last) / np.sqrt(2), WILD * before)
+            last = surprise
+        calm = max(max(sizes, changes) / (count - 1), least)
+        if calm > 0.95 * before:
+            break
+    state[s.SPREAD], state[s.CALM] = fit.spread, calm
+    state[s.RESIDUAL], state[s.RECENT] = fit.residuals[0] / calm, 0.0
+    state[s.MEDIUM] = state[s.FAST] = state[s.UNREST] = 1.0
+    returns = np.empty(s.BETS)
+    for t in range(1, count):
+        pay(state, score(state, fit.residuals[t] / calm, 1.0, scale_of(state)), returns)
+    for bet in range(s.BETS):
+        # Residuals of a fit are worth fewer new dates than they number.
+        state[s.PAYOFFS + bet] *= spare / state[s.DRAWS]
+        state[s.FIRST_PAYOFFS + bet] = state[s.PAYOFFS + bet]
+    state[s.DRAWS] = state[s.FIRST_DRAWS] = spare
+
+
+@kernel
+def _regression(
+    state: np.ndarray, at: Layout, fit: Fit, terms: np.ndarray, regime: int, doubt: float
+) -> None:
+    """Keep the fit of the last regime. The prices pay for the error in the mean of the whole
+    history, so that much of the level counts as known, and a shift is not learnt away."""
+    count, width = terms.shape
+    means, pulls, cell = np.zeros(width), np.empty(width), at.covariance
+    for t in range(regime, count):
+        for i in range(width):
+            means[i] += terms[t, i] / (count - regime)
+    known = 1 / (count * times(fit.covariance, means, pulls) ** 2)
+    for i in range(at.terms):
+        state[at.coefficients + i] = fit.coefficients[i]
+        for j in range(i + 1):
+            state[cell], cell = doubt * fit.covariance[i, j] - known * pulls[i] * pulls[j], cell + 1
+    state[at.covariance] += state[s.DRIFT] * (count - regime) / 3
+
+
+@kernel
+def learn(
+    state: np.ndarray,
+    at: Layout,
+    design: Design,
+    common: Common,
+    values: np.ndarray,
+    position: np.ndarray,
+    first: int,
+    start: int,
+) -> int:
+    """Fill a unit's `state` from its rows, `first` and all later. Returns the first to watch."""
+    outcome, terms, least, row = _history(state, design, values, position, first, start)
+    count = len(outcome)
+    if count < at.terms - 1 + FEWEST_SPARE:
+        for j in range(at.width):
+            state[j] = 0.0
+        return row
+    fit, regime, doubt, _ = fit_history(outcome, terms, len(design.lags), common.trend, least)
+    own, spare = memory_of(fit, terms), float(count - at.terms + 1)
+    share = cautious(own[0], own[1], common[0], common[1], common.evidence)
+    rho = state[s.PERSISTENCE] = lasting(share, spare)
+    share = cautious(own[2], own[3], common[2], common[3], common.evidence)
+    state[s.WANDERING] = lasting(share, spare)
+    bent = explained(fit, terms, np.int64(2))
+    curvature = max(common.curvature, bent if bent * (1 - rho) > _BENT * (1 + rho) else 0.0)
+    state[s.DRIFT] = min(_DRIFT_PER_CURVATURE * curvature / count**2, _MOST_DRIFT)
+    _prices(state, fit, spare, least)
+    _regression(state, at, fit, terms, regime, doubt)
+    state[s.SETTLING] = max(SETTLING_DATES - (count - regime), 0)
+    state[s.SINCE] = max(start, position[row - 1] + 1)
+    return row

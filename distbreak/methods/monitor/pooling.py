@@ -1,0 +1,46 @@
+"""What the histories of a panel have in common. One history says little about persistence."""
+
+import numpy as np
+
+from distbreak.methods.monitor.learning import Common
+
+SURVEYED = 1_000
+"""Of a larger panel so many units are looked at, drawn by their labels."""
+_MEDIAN_SQUARE, _MEDIAN_ERROR = 0.4549, 2.33
+"""The median of a squared normal draw, and its relative standard error in a sample of one."""
+
+
+def pooled(surveyed: np.ndarray, trend: bool, evidence: float) -> Common:
+    """From the rows of `survey_units`. Rounded, so that a revision seldom touches other units."""
+    count = len(surveyed)
+    if not count:
+        return Common(0.0, 1.0, 0.0, 1.0, 0.0, trend, evidence)
+    rho, rho_errors, wandering, errors, sloping, bent = surveyed.T
+    long_run = (1 + (share := np.clip(rho.mean(), 0, 0.99))) / (1 - share)
+    doubt, between = errors.mean() / count, _between(wandering, errors, 1)
+    wanders = between > 0 or wandering.mean() > 2 * np.sqrt(doubt)
+    rho_variance = _between(rho, rho_errors, -1) + 2 * rho_errors.mean() / count
+    return Common(
+        round(float(rho.mean()), 2),
+        round(float(np.sqrt(rho_variance)), 2) ** 2,
+        round(float(wandering.mean()), 2) if wanders else 0.0,
+        round(float(np.sqrt(between + 2 * doubt) * wanders), 2) ** 2,
+        float(f"{_excess(bent / long_run) * long_run:.2g}"),
+        trend or _excess(sloping / long_run) > 1,
+        evidence,
+    )
+
+
+def _between(estimates: np.ndarray, errors: np.ndarray, side: int) -> float:
+    """Their variance less that of their `errors`, a standard error low (`side` 1) or high (-1)."""
+    chance = errors.mean() * (1 + side * min(np.sqrt(2 / len(errors)), 0.5))
+    return float(max(estimates.var() - chance, 0.0))
+
+
+def _excess(squares: np.ndarray) -> float:
+    """By how much their scale exceeds that of squared normal draws, if that is more than chance.
+
+    The median ignores the few units with a break that their fit missed.
+    """
+    excess = float(np.median(squares)) / _MEDIAN_SQUARE - 1
+    return excess if excess > 3 * _MEDIAN_ERROR / np.sqrt(len(squares)) else 0.0
