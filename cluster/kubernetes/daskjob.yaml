@@ -1,5 +1,6 @@
 # One scan on a cluster of its own, which the Dask operator removes afterwards.
 # The claim "scans" (ReadWriteMany) holds the pipeline, the data and the run directory.
+# watch.toml has a `monitor` step, as pipelines/volatility_watch.toml, and goes on from its last run.
 apiVersion: kubernetes.dask.org/v1
 kind: DaskJob
 metadata:
@@ -12,7 +13,7 @@ spec:
         - name: client
           image: &image distbreak:0.1.0
           # The scheduler and the workers get an hour to find nodes and pull the image.
-          args: [distbreak, run, /scans/scan.toml, --output, /scans/out/scan, --log, json,
+          args: [distbreak, run, /scans/watch.toml, --output, /scans/out/watch, --log, json,
                  --scheduler, $(DASK_SCHEDULER_ADDRESS), --set, cluster.worker_timeout=3600]
           volumeMounts: &mounts [{name: scans, mountPath: /scans}]
       volumes: &volumes [{name: scans, persistentVolumeClaim: {claimName: scans}}]

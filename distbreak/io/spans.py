@@ -14,7 +14,7 @@ from distbreak.dates.columns import period_end, read_span
 from distbreak.dates.printing import date_texts
 from distbreak.errors import DistbreakError
 from distbreak.io import layout
-from distbreak.io.origins import mark_as_made
+from distbreak.io.origins import mark_cut
 from distbreak.io.ragged import Rows, sealed
 from distbreak.io.tables.rows import COUNTED
 
@@ -63,7 +63,7 @@ def between(
         return _ragged_between(data, dim, start, stop)
     kept = data.isel({dim: slice(start, stop)})
     for name in (name for name, array in data.data_vars.items() if dim in array.dims):
-        mark_as_made(kept.variables[name], [data.variables[name]], cut=slice(start, stop))
+        mark_cut(kept.variables[name], data.variables[name], start, stop)
     return kept
 
 

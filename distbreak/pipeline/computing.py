@@ -56,11 +56,11 @@ def plan_step(inputs: Inputs, step: Step, last_run: Path | None = None) -> Plan:
 
 def _last_result(run: Path, step: Step) -> xr.Dataset | None:
     """For a method with a state to go on from. It is published with its findings, in one step."""
-    steps = (read_record(run) or {}).get("steps", {})
-    if steps.get(step.name, {}).get("method") != step.method:
+    record = (read_record(run) or {}).get("steps", {}).get(step.name, {})
+    if record.get("method") != step.method:
         return None
     try:
-        return open_result(run / step.name / "result.zarr", lazy=True)
+        return large.opened(run / step.name, record)
     except RunError:  # a read that failed says nothing of what is there
         raise
     except DistbreakError:

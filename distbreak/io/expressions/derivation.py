@@ -12,7 +12,7 @@ from distbreak.errors import DistbreakError
 from distbreak.io import layout
 from distbreak.io.expressions.functions import is_missing
 from distbreak.io.expressions.language import Expression, kind_of, parse
-from distbreak.io.origins import mark_as_made
+from distbreak.io.origins import mark_derived
 from distbreak.io.ragged import Rows
 
 _DERIVED = "expression"
@@ -82,7 +82,9 @@ def derive(
         variable = rows.compute(expression, derived)
         variable.attrs = {_DERIVED: text}
         if not _needs_rows(expression):
-            mark_as_made(variable, (derived.variables[each] for each in expression.variables), text)
+            inputs = [derived.variables[each] for each in expression.variables]
+            compute = partial(_mapped, partial(_elementwise, expression), dtype=float)
+            mark_derived(variable, inputs, text, compute)
         derived = derived.assign({name: variable})
     return derived
 

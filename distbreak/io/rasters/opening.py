@@ -15,7 +15,7 @@ from distbreak.dates.images import start_of, time_axis
 from distbreak.dates.printing import date_text
 from distbreak.errors import DistbreakError, listing
 from distbreak.io.layout import with_notes, with_sources
-from distbreak.io.origins import mark
+from distbreak.io.origins import Origin, mark
 from distbreak.io.paths import Paths, is_zarr, stamp
 from distbreak.io.rasters.calibration import calibrated
 from distbreak.io.rasters.chunking import as_dask
@@ -222,7 +222,8 @@ def as_dataset(raster: Raster) -> xr.Dataset:
         stacked = len(raster.dates) > 1 and name not in raster.undated
         dims = ("time", "y", "x") if stacked else ("y", "x")
         data[name] = xr.Variable(dims, as_dask(layer, stacked), attributes(layer), dict(encoding))
-        mark(data.variables[name], partial(_date_marks, layer, len(raster.dates)))
+        marks = partial(_date_marks, layer, len(raster.dates))
+        mark(data.variables[name], Origin(marks, partial(_between, layer)))
         for image in layer.images():
             sources.update([image.store or image.source.path, *image.files])
     return with_sources(with_notes(data, raster.notes), sorted(sources))
@@ -241,5 +242,9 @@ def _date_marks(layer: Layer, dates: int, dim: str) -> list[str] | None:
     for frame in layer.frames:
         images = replace(layer, frames=[frame]).images()
         states = [stamps.get(file) for i in images for file in (i.source.path, *i.files)]
-        marks.append(xxhash.xxh3_128_hexdigest(repr((shared, frame, states))))
+        marks.append(xxhash.xxh3_128_hexdigest(repr((shared, frame, states)).encode()))
     return marks if len(marks) == dates else marks * dates
+
+
+def _between(layer: Layer, dim: str, cut: slice) -> xr.Variable:
+    return xr.Variable((dim, "y", "x"), as_dask(replace(layer, frames=layer.frames[cut]), True))

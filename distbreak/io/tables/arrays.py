@@ -19,6 +19,7 @@ from distbreak.errors import DistbreakError
 from distbreak.io import layout, paths
 from distbreak.io.expressions.functions import is_missing
 from distbreak.io.names import find_name
+from distbreak.io.origins import Origin, mark
 from distbreak.io.ragged import Rows
 from distbreak.io.tables.cells import from_pandas
 from distbreak.io.tables.file_pass import batch_rows
@@ -53,6 +54,10 @@ def open_arrays(file: str) -> tuple[xr.Dataset, dict[str, Any]]:
             manifest, parts = ingested_parts(file)
             data, settings = joined(parts, manifest.along or ""), manifest.settings
             data = layout.with_sources(data, [paths.absolute(file)])
+            # By the dimension of the dates; any other has no marks.
+            marks = {layout.observation_dim(data): store.date_ids(manifest)}
+            for name in data.data_vars:
+                mark(data.variables[name], Origin(marks.get))
         else:
             data = _dated(xr.open_zarr(store.zarr_store(file), consolidated=False, **_UNDATED))
     if not any(array.ndim for array in data.data_vars.values()):

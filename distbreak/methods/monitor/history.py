@@ -23,7 +23,7 @@ _SELECTED = 6.0
 """A term that was chosen for being large is overrated. Its variance grows by up to this much."""
 _RIDGE = 1e-9
 """Leaves a term that the history says nothing about, such as a month always cloudy, unknown."""
-_ROUNDS = 8
+_ROUNDS = 10
 _RECENT_VARIANCE = RECENT_RATE / (2 - RECENT_RATE)
 
 
@@ -33,8 +33,10 @@ class Fit(NamedTuple):
     residuals: np.ndarray
     """Each divided by the root of one less its leverage, to be as large as a new one."""
     scores: np.ndarray
-    """The plain residuals in standard deviations, and bounded."""
+    """The plain residuals in standard deviations, bounded, and before any lags came in."""
     spread: float
+    plain: bool
+    """Whether no residual was clipped for that scale."""
 
 
 class Memory(NamedTuple):
@@ -61,11 +63,15 @@ def times(matrix: np.ndarray, vector: np.ndarray, product: np.ndarray) -> float:
 
 @kernel
 def robust_fit(outcome: np.ndarray, terms: np.ndarray, used: np.ndarray, least: float) -> Fit:
-    """Huber's regression on the `used` columns of `terms`. The scale is at least `least`."""
+    """Huber's regression on the `used` columns of `terms`. The scale is at least `least`.
+
+    If it shrinks without end, the outliers are rare events, and the plain scale is kept.
+    """
     count, width = terms.shape
     residuals, scores, pulls = outcome.copy(), np.empty(count), np.empty(width)
     coefficients, covariance, spread = np.zeros(width), np.zeros((width, width)), np.inf
-    for _ in range(_ROUNDS):
+    plain = 0.0
+    for step in range(_ROUNDS + 2):
         gram, products = np.zeros((width, width)), np.zeros(width)
         for t in range(count):
             weight = HUBER * spread / abs(residuals[t])
@@ -89,13 +95,16 @@ def robust_fit(outcome: np.ndarray, terms: np.ndarray, used: np.ndarray, least: 
                 residuals[t] -= coefficients[i] * terms[t, i]
             total += min(abs(residuals[t]), WILD * before)
         spread = max(PER_DEVIATION * total / count, least)
-        if spread > 0.95 * before:
+        plain = max(plain, spread)
+        if least < plain and (spread == least or step == _ROUNDS - 1):
+            least = spread = plain
+        elif spread > 0.95 * before:
             break
     for t in range(count):
         scores[t] = clipped(residuals[t] / spread, 2 * HUBER)
         weight = min(HUBER * spread / abs(residuals[t]), 1.0)
         residuals[t] /= np.sqrt(max(1 - weight * times(covariance, terms[t], pulls), 1e-3))
-    return Fit(coefficients, covariance, residuals, scores, spread)
+    return Fit(coefficients, covariance, residuals, scores, spread, spread >= plain)
 
 
 @kernel
@@ -231,5 +240,14 @@ def fit_history(
     if lags:
         for i in range(width - lags, width):
             used[i] = 1.0
-        fit = robust_fit(outcome, terms, used, least)
+        # Their coefficients stay as they are, since new dates would teach them a shift too.
+        wider = robust_fit(outcome, terms, used, least)
+        fit = Fit(
+            wider.coefficients,
+            fit.covariance,
+            wider.residuals,
+            fit.scores,
+            wider.spread,
+            wider.plain,
+        )
     return fit, last, doubt, sloping

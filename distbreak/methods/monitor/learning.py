@@ -120,7 +120,7 @@ def survey_units(
 @kernel
 def _prices(state: np.ndarray, fit: Fit, spare: float, least: float) -> None:
     """Set the scales, and price the bets by the history's residuals."""
-    count, calm = len(fit.residuals), np.inf
+    count, calm, plain = len(fit.residuals), np.inf, 0.0
     for _ in range(8):
         before, sizes, changes, last = calm, 0.0, 0.0, 0.0
         state[s.RESIDUAL], state[s.RECENT] = fit.residuals[0], 0.0
@@ -130,8 +130,11 @@ def _prices(state: np.ndarray, fit: Fit, spare: float, least: float) -> None:
             changes += min(PER_DEVIATION * abs(surprise - last) / np.sqrt(2), WILD * before)
             last = surprise
         calm = max(max(sizes, changes) / (count - 1), least)
+        plain = max(plain, calm)
         if calm > 0.95 * before:
             break
+    if fit.plain:  # of rare events, whose scale would shrink without end
+        calm = plain
     state[s.SPREAD], state[s.CALM] = fit.spread, calm
     state[s.RESIDUAL], state[s.RECENT] = fit.residuals[0] / calm, 0.0
     state[s.MEDIUM] = state[s.FAST] = state[s.UNREST] = 1.0
@@ -185,11 +188,17 @@ def learn(
     fit, regime, doubt, _ = fit_history(outcome, terms, len(design.lags), common.trend, least)
     own, spare = memory_of(fit, terms), float(count - at.terms + 1)
     share = cautious(own[0], own[1], common[0], common[1], common.evidence)
-    rho = state[s.PERSISTENCE] = lasting(share, spare)
+    rho, lags, lagged = lasting(share, spare), len(design.lags), 0.0
+    for j in range(at.terms - lags, at.terms):
+        lagged += fit.coefficients[j]
+    # The lags remove their part of the persistence, with the same margin for their error.
+    gap, error = max(1 - max(lagged, 0.0), 1e-3), lags * max(1 - lagged**2, 9 / spare) / spare
+    state[s.PERSISTENCE] = 1 - min((1 - rho) / gap, np.exp(-common.evidence * error / gap**2))
     share = cautious(own[2], own[3], common[2], common[3], common.evidence)
     state[s.WANDERING] = lasting(share, spare)
     bent = explained(fit, terms, np.int64(2))
-    curvature = max(common.curvature, bent if bent * (1 - rho) > _BENT * (1 + rho) else 0.0)
+    beyond = bent * (1 - rho) / (1 + rho) * (1 - state[s.WANDERING]) ** 2 > _BENT
+    curvature = max(common.curvature, bent * beyond)
     state[s.DRIFT] = min(_DRIFT_PER_CURVATURE * curvature / count**2, _MOST_DRIFT)
     _prices(state, fit, spare, least)
     _regression(state, at, fit, terms, regime, doubt)

@@ -15,7 +15,7 @@ from distbreak.engine.cutting import BLOCK_SECONDS
 from distbreak.engine.fingerprint import fingerprint
 from distbreak.errors import DistbreakError
 from distbreak.io.layout import is_ragged
-from distbreak.io.origins import date_marks
+from distbreak.io.origins import date_marks, dates_from
 from distbreak.methods._plan import Plan
 from distbreak.methods._series.plan import checked_terms, dated_fields, ordered_panel
 from distbreak.methods.monitor import resuming, timeline
@@ -117,9 +117,8 @@ class _Watch:
             return panel
         if self._origin(self.done) != (self.earlier.attrs["origin"] or None):
             return None
-        return Panel(
-            self.data.isel({panel.dim: slice(-count, None)}), panel.names, panel.dim, panel.seed
-        )
+        new = dates_from(self.data, panel.names, panel.dim, self.done)
+        return Panel(new, panel.names, panel.dim, panel.seed)
 
     def seconds(self, panel: Panel) -> float:
         """Roughly, for one unit."""

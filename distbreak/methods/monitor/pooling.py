@@ -16,7 +16,9 @@ def pooled(surveyed: np.ndarray, trend: bool, evidence: float) -> Common:
     if not count:
         return Common(0.0, 1.0, 0.0, 1.0, 0.0, trend, evidence)
     rho, rho_errors, wandering, errors, sloping, bent = surveyed.T
-    long_run = (1 + (share := np.clip(rho.mean(), 0, 0.99))) / (1 - share)
+    # What the two shares make of a sum over the whole history. A short one shows less wandering.
+    share, slow = np.clip([rho.mean(), wandering.mean() * (1 - 2 * errors.mean())], 0, 0.99)
+    long_run = (1 + share) / (1 - share) / (1 - slow * (errors.mean() < 0.5)) ** 2
     doubt, between = errors.mean() / count, _between(wandering, errors, 1)
     wanders = between > 0 or wandering.mean() > 2 * np.sqrt(doubt)
     rho_variance = _between(rho, rho_errors, -1) + 2 * rho_errors.mean() / count

@@ -12,7 +12,7 @@ from distbreak.numerics.compiling import kernel
 UNIT, ALARM, LOCATION, SIZE = range(4)
 """The columns of the table of alarms."""
 _SUSPECT = 20.0
-"""While a large bet has this wealth, the fit ignores outliers. Lags would learn the shift away."""
+"""While a large bet has this wealth, the fit ignores outliers, lest it learn a shift away."""
 _UNLEARNT = 4.0
 """The fit has taken in some dates of a shift before its alarm, so its variances grow by this."""
 

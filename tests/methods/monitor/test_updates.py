@@ -53,7 +53,7 @@ def test_many_updates_give_the_bits_of_one_run(data, terms, only_new):
         assert raised <= now
         raised = now
     whole = db.monitor(data, **OPTIONS, **terms)
-    assert len(raised) >= 3 and whole.sizes["state_slot"] < 100
+    assert len(raised) >= 5 and whole.sizes["state_slot"] < 100
     kept = [name for name in whole if not (only_new and str(name).startswith("featured_"))]
     assert_same(watch[kept], whole[kept])
 

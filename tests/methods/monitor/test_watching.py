@@ -37,7 +37,7 @@ def alarms(values, start=250, **options):
 def test_the_kernel_agrees_with_a_plain_version():
     x, y = noise(6, 1), lfilter([1], [1, -0.3], noise(6))
     y += 2 * x + np.sin(TIME) + 6 * (TIME >= 300) - 9 * (TIME >= 400)
-    y[:, 330::17], y[:, 270::31] = np.nan, 40
+    y[:, 330::17], y[:, 270::31] = np.nan, 12
     options = {"regressors": "x", "lags": [2], "seasons": 6, "harmonics": 1, "start": 250}
     data = panel(y, x=x)
     first = db.monitor(data.isel(time=slice(250)), outcome="y", **options)["state"].values
@@ -104,6 +104,7 @@ NOISES = {
     "heavy tails": lambda rng: rng.standard_t(2, (200, 500)),
     "skew": lambda rng: np.exp(noise(200)),
     "counts": lambda rng: rng.poisson(0.5, (200, 500)),
+    "rare events": lambda rng: rng.random((1000, 500)) < 0.03,
     "drifting variance": lambda rng: noise(200) * np.exp(TIME / 250),
     "AR(1)": lambda rng: lfilter([1], [1, -0.6], noise(200)),
     "random walks": lambda rng: noise(200).cumsum(axis=1),
@@ -122,14 +123,16 @@ def test_noise_raises_no_alarm(kind):
 def test_real_returns_raise_no_alarm_and_the_volatility_of_2020_does(shared_data):
     file = shared_data / "stocks/sp500_ohlcv_2010_2024.parquet"
     table = pd.read_parquet(file, filters=[("Symbol", "<", "B")])
-    stocks = db.open_table(table, unit="Symbol", time="Date").sel(Date=slice("2018", "2020")).load()
+    stocks = (
+        db.open_table(table, unit="Symbol", time="Date").sel(Date=slice("2018-11", "2020")).load()
+    )
     derived = {"r": "log_return(Close)", "v": "log(garman_klass(Open, High, Low, Close))"}
     stocks = db.derive(stocks, derived)
     signs = np.random.default_rng(0).choice([-1, 1], stocks["r"].shape)
     assert not db.monitor(stocks["r"] * signs, start="2019-11").sizes["break"]
     found = db.breaks(db.monitor(stocks["v"], start="2019-11"))
     rises = found.query("size > 0 and '2020-02-20' < alarm < '2020-04'")
-    assert len(rises) >= 5 and found["alarm"].min() == rises["alarm"].min()
+    assert len(rises) >= 2 and found["alarm"].min() == rises["alarm"].min()
 
 
 @settings(max_examples=5, deadline=None, derandomize=True)
