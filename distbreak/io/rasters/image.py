@@ -1,7 +1,7 @@
 """One two-dimensional image in a file, and how its stored numbers become values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import takewhile
 from operator import eq
 from typing import Any, Protocol
@@ -55,7 +55,8 @@ class Image:
     """What else is read with the file, such as the members of a VRT."""
     store: str | None = None
     """The store of ours that holds the file as a part."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = field(default=(), repr=False)
+    """Not in the `repr`, which marks what decides the values."""
 
     @property
     def path(self) -> str:

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import distbreak as db
+from distbreak.io import tables
 from distbreak.io.rasters import ingest
 from distbreak.io.rasters.geotiff import write_geotiff
 from distbreak.pipeline.rundir.directory import RunDirectory
@@ -134,6 +135,17 @@ def test_unchanged_files_and_parts_of_a_store_are_not_read_again(data, tmp_path)
     assert "were revised" in said(watched(files, from_files))
     shutil.rmtree(old_part / "light" / "c")
     assert_same(watched(store, from_store), whole)
+
+
+def test_dates_appended_to_a_table_store_are_read_alone(data, tmp_path):
+    def watched(dates, state=None, **how):
+        data.isel(time=dates).to_dataframe().reset_index().to_parquet(tmp_path / "y.parquet")
+        tables.ingest(tmp_path / "y.parquet", tmp_path / "y.zarr", unit="unit", time="time", **how)
+        return db.monitor(db.open_table(tmp_path / "y.zarr"), state=state, **OPTIONS)
+
+    watch = watched(slice(80, None), watched(slice(80)), append=True)
+    assert "read no others" in said(watch)
+    assert_same(watch, db.monitor(db.open_table(tmp_path / "y.zarr"), **OPTIONS))
 
 
 def test_a_pipeline_goes_on_by_itself_and_a_killed_update_loses_no_alarm(
