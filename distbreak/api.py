@@ -1,7 +1,7 @@
 # Written by `make reference` from calls.py and the declared options. Do not edit.
 from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
-from datetime import date, datetime
+from datetime import date
 from typing import TYPE_CHECKING, Any, Literal
 from distbreak.io.paths import PathLike
 from distbreak.methods._options import Data
@@ -414,8 +414,8 @@ def monitor(
     dim: str | None = None, unit: str | Sequence[str] | None = None,
     time: str | None | Sequence[str] = None, seed: int = 0, regressors: str | Sequence[str] = [],
     lags: int | Sequence[int] | np.ndarray = 0, trend: bool = False, seasons: int | None = None,
-    harmonics: int = 0, start: str | float | datetime.date, horizon: int = 250, alpha: float = 0.05,
-    state: xr.Dataset | PathLike = None,
+    harmonics: int = 0, start: str | float | pd.Timestamp, horizon: int = 250, alpha: float = 0.05,
+    state: xr.Dataset | PathLike | None = None,
 ) -> xr.Dataset:
     """Watch each series for a rise or fall in its level, however often you look.
 
@@ -454,14 +454,14 @@ def monitor(
     harmonics : int, default 0
         Smooth seasons: so many pairs of sine and cosine over the year, also on uneven dates. With
         `seasons`, they span that many dates and replace the seasons' own means.
-    start : str | float | datetime.date
+    start : str | float | pd.Timestamp
         The first date to watch, such as "2024-01-01". All earlier ones are the history.
     horizon : int, default 250
         The number of dates over which `alpha` holds. Watching goes on after them, and each further
         run of so many dates has the same chance of a false alarm.
     alpha : float, default 0.05
         The chance of any false alarm, in any unit, within the horizon.
-    state : xr.Dataset | PathLike, default None
+    state : xr.Dataset | PathLike | None, default None
         An earlier result, or where it is stored, to go on from. The data hold all dates, or only
         the new ones. A pipeline takes the state of its last run by itself.
 

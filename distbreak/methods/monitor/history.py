@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distbreak.methods._series.robust.noise import integer
 from distbreak.methods.monitor.betting import RECENT_RATE, WILD, clipped
 from distbreak.numerics.compiling import kernel
 from distbreak.numerics.linalg import cholesky, dot, inverse, solve
@@ -218,7 +219,7 @@ def fit_history(
     fit, steps, last, doubt, sloping = robust_fit(outcome, terms, used, least), 0, 0, 1.0, 0.0
     while steps < MOST_STEPS:
         date, by_step = _best_step(fit, terms)
-        sloping = sloping if used[TREND] else explained(fit, terms, np.int64(1))
+        sloping = sloping if used[TREND] else explained(fit, terms, integer(1))
         sloped = not used[TREND] and sloping > by_step - 1
         if (sloping if sloped else by_step) < _TREND_EVIDENCE:
             break

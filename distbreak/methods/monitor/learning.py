@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distbreak.methods._series.robust.noise import integer
 from distbreak.methods.monitor import state as s
 from distbreak.methods.monitor.betting import WILD, pay, scale_of, score, unforeseen
 from distbreak.methods.monitor.history import (
@@ -107,14 +108,14 @@ def survey_units(
         if stop - first < at.terms - 1 + FEWEST_SPARE:
             continue
         outcome, terms, least, _ = _history(
-            np.zeros(at.width), design, values, position[:stop], first, len(design.count)
+            np.zeros(at.width), design, values, position[:stop], first, len(design.steps)
         )
         if len(outcome) >= at.terms - 1 + FEWEST_SPARE:
             fit, _, _, sloping = fit_history(outcome, terms, len(design.lags), trend, least)
             if fit.spread > least:
                 memory = memory_of(fit, terms)
                 found[unit, 0], found[unit, 1], found[unit, 2], found[unit, 3] = memory
-                found[unit, 4], found[unit, 5] = sloping, explained(fit, terms, np.int64(2))
+                found[unit, 4], found[unit, 5] = sloping, explained(fit, terms, integer(2))
 
 
 @kernel
@@ -196,7 +197,7 @@ def learn(
     state[s.PERSISTENCE] = 1 - min((1 - rho) / gap, np.exp(-common.evidence * error / gap**2))
     share = cautious(own[2], own[3], common[2], common[3], common.evidence)
     state[s.WANDERING] = lasting(share, spare)
-    bent = explained(fit, terms, np.int64(2))
+    bent = explained(fit, terms, integer(2))
     beyond = bent * (1 - rho) / (1 + rho) * (1 - state[s.WANDERING]) ** 2 > _BENT
     curvature = max(common.curvature, bent * beyond)
     state[s.DRIFT] = min(_DRIFT_PER_CURVATURE * curvature / count**2, _MOST_DRIFT)

@@ -39,14 +39,14 @@ class Options(TermOptions):
 
     path_options: ClassVar[tuple[str, ...]] = ("state",)
 
-    start: Annotated[str | float, Accepts("datetime.date")]
+    start: Annotated[str | float, Accepts("pd.Timestamp")]
     """The first date to watch, such as "2024-01-01". All earlier ones are the history."""
     horizon: Annotated[int, Field(ge=1, le=10**9)] = 250
     """The number of dates over which `alpha` holds. Watching goes on after them, and each further
     run of so many dates has the same chance of a false alarm."""
     alpha: Probability = 0.05
     """The chance of any false alarm, in any unit, within the horizon."""
-    state: Annotated[Any, Accepts("xr.Dataset", "PathLike")] = None
+    state: Annotated[Any, Accepts("xr.Dataset", "PathLike", "None")] = None
     """An earlier result, or where it is stored, to go on from. The data hold all dates, or only
     the new ones. A pipeline takes the state of its last run by itself."""
 

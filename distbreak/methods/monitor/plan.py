@@ -94,7 +94,7 @@ class _Watch:
 
     def _setting(self, dates: int) -> str:
         """A fingerprint of what, besides values and options, decides the state after `dates`."""
-        dated, count = self.design.dated[:dates], self.design.count[:dates]
+        dated, count = self.design.dated[:dates], self.design.steps[:dates]
         return fingerprint(self.start, dated, count, self.panel.names)
 
     def _origin(self, dates: int) -> str:

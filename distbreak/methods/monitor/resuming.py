@@ -117,7 +117,7 @@ def featuring(
 
     def rows_of(number: int, most_rows: int | None) -> tuple[np.ndarray, np.ndarray]:
         rank = ranks[numbers == number].sum()
-        kept = np.flatnonzero(result["featured_rank"].values == rank) if rank else []
+        kept = np.flatnonzero(result["featured_rank"].values == rank) if rank else numbers[:0]
         if 0 < len(kept) <= (most_rows or np.inf) - new.axis.size or (rank and new is panel):
             block, old = new.read([number]), result.isel(featured_row=kept)
             values = np.hstack([old["featured_values"].values, block.values])

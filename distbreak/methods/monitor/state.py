@@ -48,7 +48,7 @@ class Design(NamedTuple):
 
     dated: np.ndarray
     """Places along the axis by the terms that all units share."""
-    count: np.ndarray
+    steps: np.ndarray
     """For each place, the whole number that lags go by."""
     lags: np.ndarray
     variables: int
@@ -94,7 +94,7 @@ def take_row(
         terms[j] = design.dated[place, j]
     for j in range(1, design.variables):
         terms[shared + j - 1] = values[j, row] - state[at.origins + j]
-    kept, count, lagged = at.width - at.earlier, design.count[place], 0.0
+    kept, count, lagged = at.width - at.earlier, design.steps[place], 0.0
     if kept:
         for missed in range(max(int(state[LAST]) + 1, count - kept), count):
             state[at.earlier + missed % kept] = np.nan
