@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from distbreak.io import derive, open_raster, open_table
     from distbreak.methods.quantile_threshold.prediction import predict
     from distbreak.pipeline.runner import run
+    from distbreak.report.events import events
     from distbreak.report.findings import breaks, summary, units
     from distbreak.report.plots import plot
     from distbreak.results.storage import open_result
@@ -36,6 +37,7 @@ _HOMES = {
     **dict.fromkeys(_METHODS, "api"),
     **dict.fromkeys(["derive", "open_raster", "open_table"], "io"),
     **dict.fromkeys(["breaks", "summary", "units"], "report.findings"),
+    "events": "report.events",
     "map_units": "api",
     "open_result": "results.storage",
     "plot": "report.plots",
@@ -52,6 +54,7 @@ __all__ = [
     "contours",
     "derive",
     "discontinuities",
+    "events",
     "jumps",
     "map_units",
     "monitor",

@@ -76,12 +76,12 @@ def plot(result: xr.Dataset, *, unit: Any = None, data: "Data | None" = None) ->
     elif result["featured"].size == 1:
         one = unit_at(result, dict.fromkeys(map(str, result["featured"].dims), 0))
     else:
-        return _draw(draw_zones if has_zones(result) else figures.overview, result)
+        return draw(draw_zones if has_zones(result) else figures.overview, result)
     options = options_of(result)
     dataset = None if data is None else as_dataset(data, options["unit"], options["time"])
     if "ok" not in one["status"].values.ravel().tolist():
-        return _draw(_not_estimated, one)
-    figure = _draw(figures.detail, one, dataset)
+        return draw(_not_estimated, one)
+    figure = draw(figures.detail, one, dataset)
     if (table := breaks(one)).size and not table["significant"].any():
         figure.suptitle("Not significant", x=0.99, ha="right", color=GREY, size=10)
     return figure
@@ -98,10 +98,10 @@ def picture(figure: Figure, kind: str, dpi: int = 100) -> bytes:
     return buffer.getvalue()
 
 
-def _draw(draw: Callable[..., None], *arguments: Any) -> Figure:
+def draw(fill: Callable[..., None], *arguments: Any) -> Figure:
     with mpl.rc_context(_STYLE):
         figure = _Figure(figsize=(7.5, 4.2), layout="constrained")
-        draw(figure, *arguments)
+        fill(figure, *arguments)
     return figure
 
 

@@ -5,6 +5,7 @@ import base64
 import xarray as xr
 
 from distbreak import methods
+from distbreak.report.events import shown_events
 from distbreak.report.excerpts import Excerpt
 from distbreak.report.markup import template
 from distbreak.results.queries import label_columns
@@ -24,6 +25,7 @@ def section(
     return template("section.html").render(
         name=name,
         question=methods.METHODS[result.attrs["method"]],
+        events=shown_events(result, drawn=bool(pictures)),
         figures=figures,
         breaks=breaks.shown(labels),
         units=units.shown(labels),

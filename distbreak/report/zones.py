@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from distbreak.dates.printing import date_text, decimal_years
+from distbreak.dates.printing import decimal_years
 from distbreak.io.vectors.options import GEOMETRY
 from distbreak.report import findings
 from distbreak.results.contract import significant_rows
@@ -30,16 +30,12 @@ def _polygons(result: xr.Dataset) -> pd.Series:
 
 def write_zones(result: xr.Dataset, package: Path) -> None:
     """The tables of units and of breaks as layers, each row with its zone's polygon."""
-    from distbreak.io.vectors.writing import write_layer
+    from distbreak.io.vectors.writing import with_plain_text, write_layer
 
     polygons = _polygons(result)
     for layer, table in (("zones", findings.units(result)), ("breaks", findings.breaks(result))):
         shapes = polygons.loc[table[polygons.name]].to_numpy()
-        for name in table.select_dtypes(exclude=["number", "bool"]):  # every GIS reads text alike
-            table[name] = [
-                "" if pd.isna(v) else v if isinstance(v, str) else date_text(v) for v in table[name]
-            ]
-        write_layer(package, layer, shapes, table, "MultiPolygon")
+        write_layer(package, layer, shapes, with_plain_text(table), "MultiPolygon")
 
 
 def draw_zones(figure: "Figure", result: xr.Dataset) -> None:

@@ -72,13 +72,13 @@ def _profile(array: xr.DataArray) -> dict[str, Any]:
         "dtype": array.dtype,
         "nodata": np.nan if array.dtype.kind == "f" else array.attrs.get("_FillValue"),
         "crs": array.rio.crs,
-        "transform": _transform(array),
+        "transform": transform_of(array),
         "zlevel": 1,
         "bigtiff": "if_safer",
     }
 
 
-def _transform(array: xr.DataArray) -> Affine:
+def transform_of(array: xr.DataArray | xr.Dataset) -> Affine:
     """From the coordinates, since a remembered transform outlives cropping."""
     remembered = array.coords["spatial_ref"].attrs if "spatial_ref" in array.coords else {}
     _, dx, _, _, _, dy = map(float, remembered.get("GeoTransform", "0 1 0 0 0 -1").split())
@@ -86,7 +86,7 @@ def _transform(array: xr.DataArray) -> Affine:
     dx, dy = (np.diff(v).mean() if len(v) > 1 else step for v, step in ((x, dx), (y, dy)))
     for centres, step in ((x, dx), (y, dy)):
         if np.abs(np.diff(centres) - step).max(initial=0) >= 0.1 * abs(step):
-            raise DistbreakError(f"{array.name} is on an uneven grid, which no GeoTIFF can hold.")
+            raise DistbreakError("The pixels lie on an uneven grid, which no GeoTIFF can hold.")
     return Affine(dx, 0, x[0] - dx / 2, 0, dy, y[0] - dy / 2)
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from distbreak.dates.printing import date_text, decimal_years
 from distbreak.io.names import map_axes
+from distbreak.methods._series.events.findings import event_sentences, write_events
 from distbreak.results.queries import estimated_units, label_columns, unit_dims
 from distbreak.wording import counted, number
 
@@ -30,7 +31,7 @@ def condensed(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def found_sentences(result: xr.Dataset, breaks: pd.DataFrame, noun: str) -> list[str]:
-    """How many breaks there are; in a single series which, and in a panel the largest."""
+    """How many breaks there are; in one series which, and in a panel the events and the largest."""
     count = counted(int(breaks["rows"].sum()), noun) if len(breaks) else f"no {noun}"
     what = f"{count} in {result.attrs['outcome']}"
     if result["status"].size == 1:
@@ -52,6 +53,7 @@ def found_sentences(result: xr.Dataset, breaks: pd.DataFrame, noun: str) -> list
     common = common if dates.max() > 2 else ""
     changed = int((result["significant"] & (result["n_breaks"] > 0)).sum())
     return [
+        *event_sentences(result, map_dims(result), noun),
         f"Found {what}, in {changed:,} of {units}.",
         f"The largest is {_dated_sizes(largest)[0]}, at {place}{common}.",
     ]
@@ -99,6 +101,8 @@ def _as_numbers(values: np.ndarray) -> np.ndarray:
 
 
 def export_maps(result: xr.Dataset, folder: Path, *further: str) -> None:
+    """The events and, for a raster, the GeoTIFF files."""
+    write_events(result, map_dims(result), folder)
     for name, array in maps(result, *further).items():
         from distbreak.io.rasters.geotiff import write_geotiff  # slow to import, and seldom needed
 

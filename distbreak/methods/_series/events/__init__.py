@@ -1,0 +1,1 @@
+"""Significant breaks gathered into events: patches of pixels, or dates that many units share."""

@@ -1,0 +1,55 @@
+"""Events in sentences and in files."""
+
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from distbreak.dates.printing import date_text
+from distbreak.io.safe_csv import write_csv
+from distbreak.methods._series.events.table import Dims, event_table
+from distbreak.wording import counted, number
+
+_MOST_NAMED = 3
+
+
+def event_sentences(result: xr.Dataset, dims: Dims, noun: str) -> list[str]:
+    """Nothing, unless some units share an event."""
+    table = event_table(result, dims, most=_MOST_NAMED, outlined=False)
+    shared = table[table["n_units"] > 1].head(_MOST_NAMED).to_dict("records")
+    if not shared:
+        return []
+    total = table.attrs["total"]
+    lead = (
+        f"The {noun}s in {result.attrs['outcome']} join into {counted(total, 'event')}"
+        if dims
+        else f"More units share a {noun} in {result.attrs['outcome']} than chance would explain "
+        f"on {counted(total, 'date')}"
+    )
+    some = ", the widest" if total > len(shared) else ""
+    return [f"{lead}{some}: {'; '.join(_told(event, dims) for event in shared)}."]
+
+
+def _told(event: dict[Any, Any], dims: Dims) -> str:
+    told = (
+        f"{event['size']:+.3g} from {date_text(event['location'])} in "
+        f"{counted(event['n_units'], 'pixel' if dims else 'unit')}"
+    )
+    if "lat" not in event:
+        return f"{told} at x {event['x']:.7g}, y {event['y']:.7g}" if dims else told
+    lat, lon = event["lat"], (event["lon"] + 180) % 360 - 180
+    where = f"{abs(lat):.3f}°{'NS'[lat < 0]} {abs(lon):.3f}°{'EW'[lon < 0]}"
+    return f"{told} ({number(event['area_km2'])} km²) at {where}"
+
+
+def write_events(result: xr.Dataset, dims: Dims, folder: Path) -> None:
+    table = event_table(result, dims)
+    shapes = table.pop("geometry") if dims else None
+    write_csv(table, folder / "events.csv")
+    if shapes is not None:
+        from distbreak.io.vectors.writing import with_plain_text, write_layer
+
+        package, located = folder / "events.gpkg", "lat" in table
+        write_layer(
+            package, "events", shapes, with_plain_text(table), "MultiPolygon", in_degrees=located
+        )
