@@ -12,10 +12,17 @@ from dask.local import get_sync
 from distbreak.dates.printing import date_texts
 from distbreak.errors import DistbreakError, listing
 from distbreak.io.expressions.functions import is_missing
-from distbreak.io.layout import POSITION, ROW_SIZE, is_ragged, notes_of, observation_dim, sources_of
+from distbreak.io.layout import (
+    COUNTED,
+    POSITION,
+    ROW_SIZE,
+    is_ragged,
+    notes_of,
+    observation_dim,
+    sources_of,
+)
 from distbreak.io.names import find_name
 from distbreak.io.paths import Paths, expand, is_zarr, name_of, reading
-from distbreak.io.tables.rows import COUNTED
 from distbreak.wording import counted, percent
 
 SAMPLE_VALUES = 2**23

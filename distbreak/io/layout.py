@@ -19,6 +19,8 @@ from distbreak.errors import DistbreakError, suggest
 from distbreak.io.names import find_name
 
 ROW, ROW_SIZE, POSITION = "row", "row_size", "row_position"
+COUNTED = "counts"
+"""The attribute of an axis that only counts each unit's rows."""
 DISORDER = "disorder"
 """The attribute of an axis of rows whose dates speak against their order: a refusal's words."""
 

@@ -14,9 +14,9 @@ from distbreak.dates.columns import period_end, read_span
 from distbreak.dates.printing import date_texts
 from distbreak.errors import DistbreakError
 from distbreak.io import layout
+from distbreak.io.layout import COUNTED
 from distbreak.io.origins import mark_cut
 from distbreak.io.ragged import Rows, sealed
-from distbreak.io.tables.rows import COUNTED
 
 _LENGTH = re.compile(r"(\d{1,6}) ?([a-z]+?)s?")
 _STEPS = {

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from distbreak.io import layout
+from distbreak.io.layout import COUNTED
 from distbreak.io.names import find_name
 from distbreak.io.spans import between
 from distbreak.io.tables.arrays import as_rows
 from distbreak.io.tables.joining import can_join, joined
-from distbreak.io.tables.rows import COUNTED
 
 MOST_DATES_JOINED = 256
 

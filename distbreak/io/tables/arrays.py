@@ -18,6 +18,7 @@ import xarray as xr
 from distbreak.errors import DistbreakError
 from distbreak.io import layout, paths
 from distbreak.io.expressions.functions import is_missing
+from distbreak.io.layout import COUNTED
 from distbreak.io.names import find_name
 from distbreak.io.origins import Origin, mark
 from distbreak.io.ragged import Rows
@@ -26,7 +27,7 @@ from distbreak.io.tables.file_pass import batch_rows
 from distbreak.io.tables.frames import arranged, unit_columns
 from distbreak.io.tables.joining import joined
 from distbreak.io.tables.options import TableOptions
-from distbreak.io.tables.rows import COUNTED, chunk_cells, units_per_chunk
+from distbreak.io.tables.rows import chunk_cells, units_per_chunk
 
 if TYPE_CHECKING:
     from distbreak.io.stores.store import Manifest

@@ -36,7 +36,7 @@ def _from_array(values: np.ndarray) -> xr.Dataset:
             "An array must hold numbers, as one series or as units by dates. This one holds "
             f"{values.dtype} in the shape {values.shape}. Use a DataFrame or a DataArray."
         )
-    from distbreak.io.tables.rows import COUNTED
+    from distbreak.io.layout import COUNTED
 
     values = np.asarray(np.ma.filled(values.astype(float, copy=False), np.nan))
     values = values[:, 0] if values.shape[1:] == (1,) else values

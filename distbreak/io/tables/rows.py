@@ -16,13 +16,12 @@ import xarray as xr
 
 from distbreak.errors import DistbreakError
 from distbreak.io import layout, paths
+from distbreak.io.layout import COUNTED
 from distbreak.io.names import unused
 from distbreak.io.ragged import sealed
 from distbreak.io.tables.options import ROW_ORDER
 from distbreak.io.tables.parts import Part, part_file, read_part, take_part, whole_file
 
-COUNTED = "counts"
-"""The attribute of an axis that only counts each unit's rows."""
 _MOST_PADDING = 3
 _SMALL_CELLS = 2**20
 """A panel below this size is dense whatever its padding, since dense data are easier to use."""

@@ -1,6 +1,6 @@
 """Events of a large stored result, and a daily append to a table store. All data are simulated.
 
-python -m benchmarks.speed.events [raster | append]
+python -m benchmarks.events_and_appends [raster | append]
 """
 
 import sys
