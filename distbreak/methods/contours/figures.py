@@ -101,7 +101,7 @@ def _draw_light(axes: Axes, one: xr.Dataset, data: xr.Dataset | None, date: int)
     if data is not None:
         raster = Raster(data, [one.attrs["outcome"]], one.attrs["dim"] or None)
         site = raster.grid.site(one["lat"].item(), one["lon"].item())
-        kept = backdrop.pictures(raster, [(site, one["max_radius_km"].item(), date)])
+        kept = xr.Dataset(backdrop.pictures(raster, [(site, one["max_radius_km"].item(), date)]))
     elif rank := one["featured"].item():
         kept = one.isel(featured_center=[rank - 1])
     else:
