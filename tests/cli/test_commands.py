@@ -39,7 +39,7 @@ for name in [[], *([name] for name in {names})]:
 print(sorted({{"numpy", "pandas", "xarray", "dask", "numba", "matplotlib"}} & set(sys.modules)))
 """
     printed = subprocess.check_output([sys.executable, "-c", code], text=True)
-    assert printed.count("Examples:") == len(names) + 1 == 16
+    assert printed.count("Examples:") == len(names) + 1 == 18
     assert printed.splitlines()[-1] == "[]"
 
 
