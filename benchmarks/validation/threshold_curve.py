@@ -70,7 +70,6 @@ def _cells(units: int, rho: float, reach: int, seed: int) -> Iterator[tuple[xr.D
         bandwidth = 0.5 / length**0.5
         tuning = {"bandwidth": bandwidth, "margin": (length * bandwidth) ** -0.5}
         tuning |= {"cutoff": 5 / length, "inference": "paper", "null_threshold": np.sin(AT) / 2}
-        tuning |= {"band_scale": "ratio"}
         for delta in DELTAS:
             design = {"length": length, "delta": delta, "rho": rho, "reach": reach}
             own_seed = 10_000 * seed + length + delta

@@ -33,7 +33,7 @@ def _curves(units: int, length: int, delta: int) -> Iterator[list[object]]:
     data = db.simulate.moving_threshold(**design).compute()
     default = db.threshold_curve(data, **MODEL, at=AT)
     wide = {"bandwidth": float(default["bandwidth"].median())}
-    narrow = {"bandwidth": 0.5 / length**0.5, "inference": "paper", "band_scale": "ratio"}
+    narrow = {"bandwidth": 0.5 / length**0.5, "inference": "paper"}
     for name, result in (
         ("**default**", default),
         ("no undersmoothing", db.threshold_curve(data, **MODEL, at=AT, **wide)),

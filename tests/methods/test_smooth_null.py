@@ -232,7 +232,7 @@ def test_both_scales_of_the_first_releases_band_can_be_had(band_scale, ratio):
     """Its default had the first, and its `inference="paper"` the second."""
     data = db.simulate.moving_threshold(units=1, length=200, delta=2.0).compute()
     model = {"outcome": "y", "running": "q", "moderator": "s", "regressors": "x", "at": 0}
-    chosen = {"band_scale": band_scale} if band_scale == "ratio" else {}
+    chosen = {"band_scale": band_scale} if band_scale == "nearby" else {}
     result = db.threshold_curve(data, **model, null_threshold=0.3, inference="paper", **chosen)
     assert result["lr_statistic"].item() == pytest.approx(ratio, rel=1e-12)
     assert result["threshold_upper"].item() == pytest.approx(0.07588659301995895, rel=1e-12)

@@ -235,7 +235,8 @@ def _at_point(
         profile = Profile.at(sample, point, split.band_bandwidth, weighting, options.trim)
     if profile is None:
         return found
-    kind = options.inference if options.inference == "homoskedastic" else options.band_scale
+    usual = {"robust": "nearby", "paper": "ratio", "homoskedastic": "homoskedastic"}
+    kind = options.band_scale or usual[options.inference]
     scale = weighting.roughness * near.error_variance(weights, profile, kind)
     scale *= split.inflation
     lower, upper = np.clip(profile.interval(scale, options.alpha), *sample.running[[0, -1]])

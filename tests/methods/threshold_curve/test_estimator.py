@@ -91,7 +91,7 @@ def test_the_second_step_leaves_each_row_and_the_margin_out(by_hand, adjusted):
 
 @pytest.mark.parametrize(
     ("inference", "band_scale"),
-    [("robust", "nearby"), ("paper", "nearby"), ("paper", "ratio"), ("homoskedastic", "nearby")],
+    [("robust", "nearby"), ("paper", "nearby"), ("paper", "ratio"), ("homoskedastic", None)],
 )
 def test_the_likelihood_ratio_is_equation_14_over_its_scale(by_hand, inference, band_scale):
     table, settings, coefficients, _, _, residuals = by_hand
@@ -178,7 +178,6 @@ def test_groups_in_a_large_sample_stand_in_for_single_rows(monkeypatch):
 def test_the_papers_design_gives_its_rejection_rate_and_coverage():
     data = db.simulate.moving_threshold(units=300, length=200, delta=3, rho=0.5, reach=3)
     settings = {"at": 0, "null_threshold": 0, "bandwidth": 0.5 / 200**0.5, "inference": "paper"}
-    settings |= {"band_scale": "ratio"}
     result = db.threshold_curve(data, **MODEL, **settings, cutoff=5 / 200).sel(term="x")
     assert (result["lr_p_value"] < 0.05).mean() < 0.07
     assert 0.91 < (np.abs(result["delta"] + 3) < 1.96 * result["delta_std_error"]).mean() < 0.99
