@@ -47,8 +47,8 @@ def complete_rows(block: Block) -> Block:
         return block
     values, count = block.values.reshape(-1), np.count_nonzero(complete)
     offsets = _close_gaps(complete, block.offsets, values, block.position)
-    values = values[: len(block.values) * count].reshape(len(block.values), count)
-    return replace(block, offsets=offsets, values=values, position=block.position[:count])
+    kept = values[: len(block.values) * count].reshape(len(block.values), count)
+    return replace(block, offsets=offsets, values=kept, position=block.position[:count])
 
 
 @kernel

@@ -49,7 +49,8 @@ def test_a_method_has_a_flag_for_each_argument_and_its_example_parses(method):
     import shlex
 
     command = commands.get_command(None, method)
-    arguments = set(inspect.signature(getattr(db, method)).parameters)
+    # A command always stores its result, and takes up the last one, in its --output.
+    arguments = set(inspect.signature(getattr(db, method)).parameters) - {"store", "state"}
     assert arguments <= {parameter.name for parameter in command.params}
     example = shlex.split(command.epilog.splitlines()[-1])
     assert command.make_context(method, example[2:]).params["data"]

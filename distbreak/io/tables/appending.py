@@ -74,7 +74,7 @@ def _digest(data: xr.Dataset, dim: str, last: np.generic) -> int:
         rows = table.to_pandas()
         rows = rows[rows[dim] <= last]
         for name in data.data_vars:
-            cells = rows.loc[rows[name].notna(), [*sorted(set(keys) & set(rows)), name]]
+            cells = rows.loc[rows[name].notna(), [*sorted(set(keys) & set(rows), key=str), name]]
             hashes = pd.util.hash_pandas_object(cells.assign(**{"": name}), index=False)
             total += int(hashes.to_numpy().sum())
     return total % 2**64

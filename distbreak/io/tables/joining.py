@@ -158,7 +158,7 @@ def _array(
     tasks: dict[Any, Any], sources: list[Any], chunks: tuple[list[int], ...], dtype: np.dtype
 ) -> dask.array.Array:
     name = f"joined-{uuid.uuid4().hex}"
-    layer = {(name, *place): task for place, task in tasks.items()}
+    layer: dict[Any, Any] = {(name, *place): task for place, task in tasks.items()}
     graph = HighLevelGraph.from_collections(name, layer, sources)
     meta = np.empty((0,) * len(chunks), dtype)
     return dask.array.Array(graph, name, tuple(map(tuple, chunks)), meta=meta)

@@ -97,7 +97,8 @@ def weigh(
     for count in counts:
         chosen = tuple(sorted(ranked[:count].tolist()))
         flat = _Scan(regression, splits, Shape(terms[list(chosen)]), level)
-        evidence = Evidence(chosen, flat.shape, flat.statistic, *[flat.p_value()] * 3)
+        p_value = flat.p_value()
+        evidence = Evidence(chosen, flat.shape, flat.statistic, p_value, p_value, p_value)
         evidence = _against_curves(flat, evidence, along_boundary) if smooth else evidence
         found.append(evidence.among(len(counts) * comb(len(terms), count), len(counts)))
     return found

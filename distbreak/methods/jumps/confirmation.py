@@ -68,8 +68,9 @@ def _least_to_pass(
     """
     chosen, least = retested(found), np.full(len(statistic), np.nan)
     if chosen.any():
-        search = (found[name][chosen] for name in ("degrees_of_freedom", "n_tests", "roughness"))
-        margin = np.abs(found["statistic"][chosen]) - critical_values(level, *search, sign)
+        freedom, tests = found["degrees_of_freedom"][chosen], found["n_tests"][chosen]
+        critical = critical_values(level, freedom, tests, found["roughness"][chosen], sign)
+        margin = np.abs(found["statistic"][chosen]) - critical
         slope = np.nan_to_num(found["rival_correlation"][chosen], nan=1).clip(1e-9, 1)
         least[chosen] = np.maximum(statistic[chosen] - margin / slope, 0)
     return least

@@ -1,5 +1,7 @@
 """A map of a raster's events."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -8,7 +10,7 @@ from matplotlib.collections import PatchCollection
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from shapely.plotting import patch_from_polygon
 
 from distbreak.dates.printing import decimal_years
@@ -32,7 +34,7 @@ def event_map(
     when = table["location"]
     when = when.dt.start_time if isinstance(when.dtype, pd.PeriodDtype) else when
     sizes = CenteredNorm(halfrange=table["size"].abs().quantile(0.98))
-    layers = (
+    layers: tuple[tuple[Any, str, dict[str, Any]], ...] = (
         (decimal_years(when.to_numpy()), "date", {"cmap": SEQUENTIAL}),
         (table["size"], f"size, in {result.attrs['outcome']}", {"cmap": "RdBu_r", "norm": sizes}),
     )
@@ -44,7 +46,7 @@ def event_map(
         ticks = MaxNLocator(5, integer=text == "date")
         bar = figure.colorbar(axes.add_collection(shown), location="top", ticks=ticks, aspect=30)
         bar.set_label(literal(f"event's {text}"))
-        bar.formatter.set_useOffset(False)
+        bar.formatter = ScalarFormatter(useOffset=False)
         for rank, point in enumerate(shapely.point_on_surface(shapes[:_NUMBERED]), 1):
             halo = [withStroke(linewidth=2, foreground="white")]
             axes.text(point.x, point.y, str(rank), ha="center", va="center", path_effects=halo)

@@ -58,7 +58,8 @@ def crowds(
     place = place - place.min()
     dates = max(int(place.max()) + 1, round(1 / chance.min()))
     within = min(within, dates)
-    crowd, expected, p_values = np.full(len(unit), -1), [], []
+    expected: list[float] = []
+    crowd, p_values = np.full(len(unit), -1), []
     radius, tests = np.arange(within + 1)[:, None], 2 * dates * (within + 1)
     for side in (rises, ~rises):
         left = np.flatnonzero(side)[np.lexsort((place[side], unit[side]))]
