@@ -15,7 +15,9 @@ def measure() -> Iterator[Measurement]:
     yield from _memory(what, "1 million", few, many)
     given = 4 * DATES * many.units / 1e6
     detail = f"{many.stored_megabytes:,.0f} MB for {given:,.0f} MB of 4-byte numbers"
-    yield Measurement("Its result, against its input", many.stored_megabytes / given, "times", detail)
+    yield Measurement(
+        "Its result, against its input", many.stored_megabytes / given, "times", detail
+    )
     few, many = (scan("jumps", units, 60, **JUMPS) for units in (100_000, 1_000_000))
     what = "`jumps` (given bandwidth, false discovery control) on 1 million simulated units x 60"
     yield from _memory(what, "100,000", few, many)

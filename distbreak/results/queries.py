@@ -17,7 +17,7 @@ from distbreak.errors import DistbreakError, listing, suggest
 from distbreak.io.layout import key_columns
 from distbreak.panel.panel import Panel
 from distbreak.results.assembly import dates_at
-from distbreak.results.parts import list_parts, tally_units
+from distbreak.results.parts import is_lazy, list_parts, tally_units
 from distbreak.results.tallies import MOST_FEATURED, Strongest, Tallies
 
 
@@ -45,12 +45,24 @@ def estimated_units(result: xr.Dataset) -> int:
 
 def least_units(result: xr.Dataset, name: str, among: str, most: int) -> list[xr.Dataset]:
     """Of the units that the variable `among` flags, the few with the least values of `name`."""
-    found = tally_units(result, _least, name, among, name_of=name, among=among, most=most)
+    found = tally_units(result, _leading, name, among, by=name, sign=-1, among=among, most=most)
     return numbered_units(result, found["numbers"])
 
 
-def _least(piece: Piece, name_of: str, among: str, most: int) -> Tallies:
-    return {"numbers": Strongest(piece, np.where(piece[among], -piece[name_of], np.nan), most)}
+def for_ranking(result: xr.Dataset, name: str, sign: int, most: int) -> xr.Dataset:
+    """`name` and `significant` of all units; of a stored result, of the `most` that lead by it."""
+    kept = result[[each for each in (name, "significant") if each in result]]
+    if not is_lazy(result):
+        return kept
+    numbers = tally_units(result, _leading, name, by=name, sign=sign, most=most)["numbers"]
+    places = zip(kept[name].dims, np.unravel_index(numbers, kept[name].shape), strict=True)
+    none = dict.fromkeys(kept[name].dims, slice(0))
+    return kept.isel({dim: xr.Variable("rank", at) for dim, at in places} if len(numbers) else none)
+
+
+def _leading(piece: Piece, by: str, sign: int, most: int, among: str | None = None) -> Tallies:
+    strength = np.where(piece[among] if among else True, sign * piece[by], np.nan)
+    return {"numbers": Strongest(piece, strength, most)}
 
 
 def label_columns(result: xr.Dataset) -> list[str]:

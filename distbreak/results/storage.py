@@ -37,6 +37,8 @@ def publishing(path: PathLike) -> Iterator[tuple[str, str]]:
     """Gives the folder for a result that appears at `path` if all goes well, and a spare one."""
     from distbreak.io.stores.store import updating  # slow to import, and most results need none
 
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise DistbreakError(f"'store' must name a folder or a URL, and {path!r} does not.")
     with updating(path, "result") as update:
         update.new_part()
         update.new_part()  # named like a part, for the next writer to clear if this one is killed

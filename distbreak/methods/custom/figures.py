@@ -4,12 +4,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from distbreak.methods._drawing import BLUE, label, ranked_statistics
-from distbreak.results.queries import observations, unit_name
+from distbreak.methods._drawing import BLUE, MOST_POINTS, label, ranked_statistics
+from distbreak.results.queries import for_ranking, observations, unit_name
 
 
 def overview(figure: Figure, result: xr.Dataset) -> None:
     name = next(name for name in ("statistic", "size", "n_obs") if name in result)
+    result = for_ranking(result, name, 1, MOST_POINTS)
     flagged = (
         result["significant"].values if "significant" in result else np.zeros(result[name].shape)
     )

@@ -9,6 +9,7 @@ from numpy.polynomial.polynomial import polyval
 from distbreak.methods._drawing import (
     BLUE,
     GREY,
+    MOST_POINTS,
     ORANGE,
     RED,
     binned_means,
@@ -19,6 +20,7 @@ from distbreak.methods._drawing import (
 from distbreak.methods.jumps.findings import kind_of
 from distbreak.methods.jumps.request import SIGNS
 from distbreak.results.queries import (
+    for_ranking,
     label_columns,
     observations,
     options_of,
@@ -36,12 +38,13 @@ def overview(figure: Figure, result: xr.Dataset) -> None:
     """Each unit's interval where they can be told apart, or else their p-values by rank."""
     options, kind = options_of(result), kind_of(result)
     axes = figure.subplots()
-    if 0 < np.count_nonzero(result["n_tests"]) <= _MOST_LISTED:
+    tested = int((result["n_tests"] > 0).sum())
+    if 0 < tested <= _MOST_LISTED:
         _intervals(axes, result)
         return
-    evidence = -np.log10(np.maximum(result["p_value"].values, 1e-300))
-    tested = max(int(np.count_nonzero(result["n_tests"])), 1)
-    ranked_statistics(axes, evidence, result["significant"].values, None, "-log10 of the p-value")
+    ranked, tested = for_ranking(result, "p_value", -1, MOST_POINTS), max(tested, 1)
+    evidence = -np.log10(np.maximum(ranked["p_value"].values, 1e-300))
+    ranked_statistics(axes, evidence, ranked["significant"].values, None, "-log10 of the p-value")
     ranks = np.geomspace(1, tested, 50)
     axes.plot(ranks, -np.log10(ranks / (tested + 1)), c=ORANGE, label=f"expected with no {kind}")
     needed = options["alpha"] / tested * (ranks if options["control"] == "fdr" else ranks**0)
