@@ -14,7 +14,13 @@ SIDEBAR = {
     "Learn": ["docs/choosing"],
     "Methods": ["docs/methods/*"],
     "Data": ["docs/inputs/*"],
-    "Running": ["docs/pipelines", "docs/clusters", "docs/reference", "docs/upgrading"],
+    "Running": [
+        "docs/pipelines",
+        "docs/clusters",
+        "docs/large",
+        "docs/reference",
+        "docs/upgrading",
+    ],
     "Evidence": ["docs/validation", "docs/speed"],
     "Project": ["docs/architecture", "CONTRIBUTING"],
 }

@@ -58,5 +58,20 @@ def main(name):
                 archive.add(entry, entry.name)
 
 
+def stored_scan(**store):
+    """Two tiles of units, of which the first has no observations."""
+    panel = db.simulate.level_shifts(units=2, length=40, share=0.5, at=0.5, size=9.0)
+    panel = panel[["y"]].reindex(unit=range(-(2**16), 2))
+    return db.shifts(panel, algorithm="split-half", gauge=1e-4, **store)
+
+
+def stored_result(name):
+    with tempfile.TemporaryDirectory(prefix="sample-") as folder:
+        stored_scan(store=folder)
+        with tarfile.open(Path(__file__).parent / "stored" / f"{name}.tar.xz", "x:xz") as archive:
+            archive.add(folder, "result.zarr")
+
+
 if __name__ == "__main__":
     main(sys.argv[1])
+    stored_result(sys.argv[1])

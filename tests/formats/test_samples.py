@@ -56,3 +56,12 @@ def test_the_run_is_read_and_carried_on(sample, cli):
     assert "Run 1 is complete" in cli("status", sample / "run").out
     db.run(sample / "scan.toml", output=sample / "run", workers=0)
     assert record_of(sample / "run")["changes"] == {"since_run": 1, "new": 0, "gone": 0, "moved": 0}
+
+
+@pytest.mark.parametrize("archive", sorted(Path(__file__).parent.glob("stored/*.tar.xz")))
+def test_what_was_written_with_store_opens_whole(archive, tmp_path):
+    with tarfile.open(archive) as packed:
+        packed.extractall(tmp_path, filter="data")
+    result = db.open_result(tmp_path / "result.zarr", lazy=True)
+    assert db.breaks(result)[["unit", "location"]].values.tolist() == [[0, 20]]
+    assert "no observations (65,536)" in db.summary(result)

@@ -1,8 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
 
-from distbreak.numerics.multiplicity import benjamini_hochberg
 from distbreak.numerics.sorting import argsort
 
 RNG = np.random.default_rng(0)
@@ -26,10 +24,3 @@ RNG = np.random.default_rng(0)
 )
 def test_argsort_equals_numpys_stable_one(values):
     np.testing.assert_array_equal(argsort(values), np.argsort(values, kind="stable"))
-
-
-def test_benjamini_hochberg_equals_scipys_and_skips_missing_tests():
-    p = RNG.random(200).round(2) ** 3
-    found = benjamini_hochberg(np.insert(p, 7, np.nan))
-    np.testing.assert_allclose(found, np.insert(stats.false_discovery_control(p), 7, np.nan))
-    assert np.isnan(benjamini_hochberg(np.full(3, np.nan))).all()

@@ -6,15 +6,15 @@ import xarray as xr
 
 
 def stack(sensors=False):
-    """Six by eight pixels, of which the upper left four by four are sea."""
+    """Five by eight pixels, of which the upper left four by four are sea."""
     rng = np.random.default_rng(1)
-    light = rng.normal(0, 1, (40, 6, 8))
+    light = rng.normal(0, 1, (40, 5, 8))
     for date in (12, 27):
-        light[date:] += 8 * (rng.random((6, 8)) < 0.4)
-    light[:, :4, :4] = light[:, 5, 1] = np.nan
+        light[date:] += 8 * (rng.random((5, 8)) < 0.4)
+    light[:, :4, :4] = light[:, 4, 1] = np.nan
     coords = {
         "time": pd.date_range("2001", periods=40, freq="MS"),
-        "y": 20.0 - np.arange(6),
+        "y": 20.0 - np.arange(5),
         "x": 10.0 + np.arange(8),
         "spatial_ref": ((), 0, {"crs_wkt": "a test's"}),
     }
