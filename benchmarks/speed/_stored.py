@@ -1,4 +1,4 @@
-"""One scan with `store=` on two workers, in a fresh process. Its input is simulated as it is read."""
+"""One scan with `store=` on two workers, in a fresh process, on input simulated as it is read."""
 
 import json
 import subprocess

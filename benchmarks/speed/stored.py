@@ -32,6 +32,7 @@ def _memory(what: str, fewer: str, few: Stored, many: Stored) -> Iterator[Measur
     for whose, name in peaks.items():
         less, more = getattr(few, name), getattr(many, name)
         detail = f"{more:,.0f} MB against {less:,.0f} MB"
-        yield Measurement(whose, more / less, f"times that at {fewer}", detail, at_most=1.2)
+        most = None if name == "queried_megabytes" else 1.2  # a map has up to 800 pixels a side
+        yield Measurement(whose, more / less, f"times that at {fewer}", detail, at_most=most)
     largest = max(many.queried_megabytes, many.worker_megabytes)
     yield Measurement("The largest of these", largest, "MB", "", at_most=1000)

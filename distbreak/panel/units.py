@@ -34,7 +34,7 @@ class Units:
             if not data.sizes[dim]:
                 raise DistbreakError(f"The data have no units: dimension {dim!r} is empty.")
             labels = coords.setdefault(dim, xr.Variable(dim, np.arange(data.sizes[dim])))
-            index = pd.Index(labels.values)
+            index = pd.Index(labels.values, copy=False)
             if not (index.is_monotonic_increasing and index.is_unique) and index.has_duplicates:
                 repeated = labels.values[index.duplicated()]
                 raise DistbreakError(

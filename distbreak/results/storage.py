@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from zarr.abc.store import Store
 
 RESULT_FORMAT = 2
-_CHUNK_ELEMENTS = 2**20
+_CHUNK_ELEMENTS = 2**17
 _STANDS_FOR = "stands_for"
 _DEEPEST = 5
 """How far below its run directory a result may lie."""

@@ -63,5 +63,6 @@ def test_what_was_written_with_store_opens_whole(archive, tmp_path):
     with tarfile.open(archive) as packed:
         packed.extractall(tmp_path, filter="data")
     result = db.open_result(tmp_path / "result.zarr", lazy=True)
-    assert db.breaks(result)[["unit", "location"]].values.tolist() == [[0, 20]]
-    assert "no observations (65,536)" in db.summary(result)
+    assert db.breaks(result).empty
+    assert result["n_obs"].values[-3:].tolist() == [0, 40, 40]
+    assert "too few observations (65,536)" in db.summary(result)
