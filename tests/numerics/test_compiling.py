@@ -1,14 +1,10 @@
 import os
-import pkgutil
 import subprocess
 import sys
-from importlib import import_module
 
 import pytest
 from numba.core import caching
-from numba.extending import is_jitted
 
-import distbreak as db
 from distbreak.numerics.compiling import kernel
 
 CODE = """
@@ -61,10 +57,24 @@ def test_without_the_private_stamp_nothing_is_cached_and_it_is_said(monkeypatch)
     assert (one(), one.stats.cache_path) == (1, None)
 
 
-def test_compiling_ahead_leaves_no_kernel_out(cli):
-    assert cli("compile").status == 0
-    modules = [m.name for m in pkgutil.walk_packages(db.__path__, "distbreak.")]
-    modules.remove("distbreak.__main__")
-    kernels = {k for m in modules for k in vars(import_module(m)).values() if is_jitted(k)}
-    assert len(kernels) > 100
-    assert not [k.py_func.__qualname__ for k in kernels if not k._cache._cache_file._load_index()]
+UNREACHED = """
+import importlib, pkgutil, distbreak
+from numba.extending import is_jitted
+from distbreak._rehearsals import REHEARSALS
+for rehearsal in REHEARSALS:
+    rehearsal()
+names = {m.name for m in pkgutil.walk_packages(distbreak.__path__, "distbreak.")}
+modules = map(importlib.import_module, names - {"distbreak.__main__"})
+left = {k for module in modules for k in vars(module).values() if is_jitted(k)}
+assert len(left) > 100
+reached = [k for k in left if k.overloads]
+for k in reached:
+    left.discard(k)
+    called = (k.py_func.__globals__.get(name) for name in k.py_func.__code__.co_names)
+    reached += [callee for callee in called if is_jitted(callee) and callee in left]
+print(*sorted(k.py_func.__qualname__ for k in left))
+"""
+
+
+def test_compiling_ahead_leaves_no_kernel_out():
+    assert not subprocess.check_output([sys.executable, "-c", UNREACHED], text=True).split()
