@@ -72,7 +72,8 @@ def assemble(
         if dims[:1] == (UNIT,):
             dims, values = units.dims + dims[1:], values.reshape(units.shape + values.shape[1:])
         own = {**getattr(field, "attrs", {}), "description": declared.meaning}
-        arrays[name] = xr.Variable(dims, values, own)
+        # Or xarray would take each text through pandas and back.
+        arrays[name] = xr.Variable(dims, values, own, fastpath=values.dtype.kind == "O")
     for listed in sorted({str(d) for a in arrays.values() for d in a.dims} - set(units.dims)):
         if f"n_{listed}s" in fields:
             owners = np.repeat(np.arange(len(units)), np.ravel(fields[f"n_{listed}s"]))
