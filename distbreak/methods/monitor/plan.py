@@ -58,14 +58,16 @@ class _Pass:
 
 class _Watch:
     def __init__(self, data: xr.Dataset, options: Options):
-        self.data, self.options = data, options
-        panel = self.panel = ordered_panel(data, options, "monitor")
+        panel = ordered_panel(data, options, "monitor")
         self.axis, self.earlier, self.obstacle = panel.axis, None, ""
         if options.state is not None:
             earlier = self.earlier = resuming.earlier_result(options.state)
             if resuming.follows(panel, earlier):
                 labels = np.append(earlier[SEEN].values, panel.axis.values)
                 self.axis = xr.Variable(panel.dim, labels, panel.axis.attrs)
+                data = resuming.with_silent_units(data, panel, earlier)
+                panel = ordered_panel(data, options, "monitor")
+        self.data, self.options, self.panel = data, options, panel
         self.terms = checked_terms(options, panel.names[1:], self.axis, "monitor")
         self.start = timeline.start_place(self.axis, options.start)
         self.done = self.earlier.sizes[SEEN] if self.earlier else 0

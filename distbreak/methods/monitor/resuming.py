@@ -12,6 +12,7 @@ import xarray as xr
 from distbreak.dates.printing import date_text
 from distbreak.engine.checkpoints import Piece
 from distbreak.errors import DistbreakError, listing
+from distbreak.io.layout import is_ragged
 from distbreak.methods.monitor.options import Options
 from distbreak.methods.monitor.state import VERSION
 from distbreak.methods.monitor.variables import SEEN
@@ -36,6 +37,18 @@ def follows(panel: Panel, result: xr.Dataset) -> bool:
     seen, labels = result[SEEN].values, panel.axis.values
     kinds = {seen.dtype.kind, labels.dtype.kind}
     return (kinds in ({"M"}, {"m"}) or kinds <= {*"fiu"}) and bool(labels[0] > seen[-1])
+
+
+def with_silent_units(data: xr.Dataset, panel: Panel, result: xr.Dataset) -> xr.Dataset:
+    """A table of new dates has no row for a unit with a gap in them. Give it missing values."""
+    dim = unit_dims(result)[0]
+    if is_ragged(data) or [*panel.units.dims] != [dim] or dim not in data.indexes:
+        return data
+    known, present = result.indexes[dim], data.indexes[dim]
+    silent = ~known.isin(present)
+    if silent.all() or not silent.any():
+        return data
+    return data.reindex({dim: known.append(present[~present.isin(known)])})
 
 
 def obstacle(result: xr.Dataset, panel: Panel, axis: xr.Variable, options: Options) -> str:

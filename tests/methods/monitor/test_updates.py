@@ -99,6 +99,16 @@ def test_changed_options_dates_units_or_version_are_said_and_all_is_redone(data)
         assert_same(result, db.monitor(changed, **OPTIONS, **options))
 
 
+def test_a_table_of_new_dates_may_lack_units(data):
+    data["y"][2, 80:] = np.nan
+    rows = data[["y"]].to_dataframe().dropna().reset_index()
+    options = OPTIONS | {"unit": "unit", "time": "time"}
+    watch = db.monitor(rows[rows["time"] < DATES[80]], **options)
+    watch = db.monitor(rows[rows["time"] >= DATES[80]], state=watch, **options)
+    kept = ["state", "record", "break_alarm", "break_size"]
+    assert_same(watch[kept], db.monitor(rows, **options)[kept])
+
+
 def test_a_stored_state_is_taken_up_and_replaced(data, tmp_path):
     db.monitor(until(data, 80), store=tmp_path / "watch", **OPTIONS)
     watch = db.monitor(data, state=tmp_path / "watch", store=tmp_path / "watch", **OPTIONS)
@@ -173,3 +183,37 @@ def test_a_pipeline_goes_on_by_itself_and_a_killed_update_loses_no_alarm(
     changes = pd.concat([first, second])
     assert set(changes["change"]) == {"new"} and len(first) and len(second)
     assert sorted(changes["unit"]) == db.breaks(result)["unit"].tolist() == list("bcdef")
+
+
+@pytest.mark.parametrize("fewest", [1, 10**6], ids=["large", "small"])
+def test_a_rerun_on_a_raster_has_the_alarms_and_events_of_one_run(tmp_path, monkeypatch, fewest):
+    import rioxarray  # noqa: F401
+
+    monkeypatch.setattr("distbreak.report.pictures.subjects", lambda result: [])
+    monkeypatch.setattr("distbreak.pipeline.rundir.large.FEWEST_UNITS", fewest)
+    monkeypatch.setattr("distbreak.results.tiling.TILE_UNITS", 64)
+    monkeypatch.setattr("distbreak.methods.monitor.plan._BLOCK_BYTES", 2**15)
+    light = np.random.default_rng(0).normal(size=(100, 12, 20))
+    light[:, :8, :8] = np.nan
+    light[62:, 9:, 3:18] += 20
+    light[82:, :3, 10:12] -= 20
+    coords = {"time": DATES[:100], "y": 50 - np.arange(12) / 100, "x": np.arange(20) / 100}
+    stack = xr.DataArray(light, coords, name="light").rio.write_crs(4326)
+    (tmp_path / "watch.toml").write_text(
+        'input = {raster = "light.zarr"}\nsteps = [{method = "monitor", start = "2015-01"}]'
+    )
+
+    def run(dates, **how):
+        stack[dates].to_netcdf(tmp_path / "new.nc")
+        ingest(tmp_path / "new.nc", tmp_path / "light.zarr", **how)
+        result = db.run(tmp_path / "watch.toml", output=tmp_path / "out", workers=0)["monitor"]
+        return result, pd.read_csv(tmp_path / "out/changes.csv")
+
+    _, first = run(slice(80))
+    result, second = run(slice(80, None), append=True)
+    assert "read no others" in said(result)
+    assert first["change"].tolist() == ["new"] * 45 and second["change"].tolist() == ["new"] * 6
+    whole = db.monitor(db.open_raster(tmp_path / "light.zarr"), start="2015-01")
+    xr.testing.assert_equal(result.load(), whole)
+    assert db.events(result)["n_units"].tolist() == [45, 6]
+    assert pd.read_csv(tmp_path / "out/monitor/events.csv")["n_units"].tolist() == [45, 6]
