@@ -36,6 +36,7 @@ TARGETS = {
 }
 FURTHER = {
     "Lognormal": lambda rng: np.exp(_normal(rng)),
+    "Lognormal, 70% zeros": lambda rng: np.exp(_normal(rng)) * (rng.random(SHAPE) < 0.3),
     "Poisson, mean 0.5": lambda rng: rng.poisson(0.5, SHAPE),
     "Events at 2% of dates": lambda rng: rng.random(SHAPE) < 0.02,
     "Random walks": lambda rng: _normal(rng).cumsum(axis=1),
@@ -48,7 +49,7 @@ def study(scale):
     with dask.config.set(scheduler="sync"):
         panels = max(1, int(200 * scale))
         rows = [_false(name, draw, panels, most) for name, (draw, most) in TARGETS.items()]
-        rows += [_false(name, draw, -(-panels // 10), 0.12) for name, draw in FURTHER.items()]
+        rows += [_false(name, draw, -(-panels // 5), 0.12) for name, draw in FURTHER.items()]
         yield table(["Noise", "Panels", "With a false alarm", "At most", "Met"], rows)
         rows = [_delay(name, *case) for name in list(TARGETS)[:2] for case in ((1, 45), (3, 8))]
         yield table(["Noise", "Shift, in sd", "Median delay", "At most", "Met"], rows)

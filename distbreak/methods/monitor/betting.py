@@ -19,7 +19,11 @@ LARGE_SHARE = 0.1
 """Their share of alpha. They gain so fast that a small one costs them a single date."""
 WILD = 4.0
 """In standard deviations. No date raises a scale by more than one of this size would."""
+LOAN = 10.0
+"""Lent to a bet that has doubled as the history ends, for its run to go on. Repaid in `wins`."""
 RECENT_RATE = 0.15
+_DWARFED = 100.0
+"""A poorer run ends at a surprise that dwarfs it, or a huge shift would be dated early."""
 _FAST_RATE, _MEDIUM_RATE, _UNREST_RATE = 0.15, 0.05, 0.25
 _DISTRUST = 1.3
 """Above the history's, a variance has no floor and is often underrated, so its rise counts more."""
@@ -44,7 +48,7 @@ def scale_of(state: np.ndarray) -> float:
 def unforeseen(state: np.ndarray, residual: float, root: float, bound: float) -> float:
     """The part of a residual that earlier ones did not foretell, over what the fit's error adds."""
     fresh = (residual - state[s.PERSISTENCE] * state[s.RESIDUAL]) / root
-    surprise = fresh - state[s.WANDERING] * state[s.RECENT]
+    surprise = fresh - state[s.WANDERING] * state[s.RECENT] - state[s.CENTRE]
     state[s.RESIDUAL] = residual
     state[s.RECENT] += RECENT_RATE * clipped(fresh - state[s.RECENT], bound)
     return float(surprise)
@@ -77,6 +81,39 @@ def pay(state: np.ndarray, scored: float, returns: np.ndarray) -> None:
         returns[bet] *= state[s.DRAWS] / state[s.PAYOFFS + bet]
 
 
+@kernel(forceinline=True)
+def _extend(
+    state: np.ndarray, run: int, new: bool, place: int, unrest: float, error: float, moved: float
+) -> None:
+    """Add a date to a bet's run, or begin a `new` one with it."""
+    if new:
+        for cell in range(run, run + s.RUN):
+            state[cell] = 0.0
+        state[run + s.BEGUN], state[run + s.UNREST_BEFORE] = place, unrest
+    state[run + s.LENGTH] += 1
+    state[run + s.TOTAL] += error + state[run + s.LEARNT]
+    state[run + s.LEARNT] += moved
+    state[run + s.SURPRISES] += state[s.SURPRISE]
+    state[run + s.SQUARES] += state[s.SURPRISE] ** 2
+
+
+@kernel(forceinline=True)
+def stake(
+    state: np.ndarray, returns: np.ndarray, place: int, unrest: float, error: float, moved: float
+) -> int:
+    """Let each bet's wealth ride on a date, and name the richest. One that has lost begins anew."""
+    best, size = 0, abs(state[s.SURPRISE])
+    for bet in range(s.BETS):
+        before, run = state[s.WEALTH + bet], s.RUNS + bet * s.RUN
+        if size > 2 * CAP and before < _DWARFED:
+            before *= size * state[run + s.LENGTH] <= 3 * abs(state[run + s.SURPRISES])
+        wealth = state[s.WEALTH + bet] = max(before, 1.0) * returns[bet]
+        if wealth > 1:
+            _extend(state, run, before <= 1, place, unrest, error, moved)
+            best = bet if wealth > state[s.WEALTH + best] else best
+    return best
+
+
 @kernel
 def wins(state: np.ndarray, bet: int, odds: float, horizon: int) -> bool:
     """Whether a bet raises an alarm, where `odds` are the number of units over alpha.
@@ -85,9 +122,10 @@ def wins(state: np.ndarray, bet: int, odds: float, horizon: int) -> bool:
     the run must also be `odds` times likelier as a shift than as a new variance.
     """
     large, wealth, bar = bet >= 2, state[s.WEALTH + bet], 2 * odds * horizon
+    run = s.RUNS + bet * s.RUN
+    wealth /= LOAN if state[run + s.BEGUN] < state[s.SINCE] else 1.0
     if wealth * (LARGE_SHARE if large else 1 - LARGE_SHARE) < bar:
         return False
-    run = s.RUNS + bet * s.RUN
     length = state[run + s.LENGTH]
     square = state[run + s.SQUARES] / length
     scatter = max(square - (state[run + s.SURPRISES] / length) ** 2, 1e-12 * square)

@@ -25,6 +25,8 @@ _SELECTED = 6.0
 _RIDGE = 1e-9
 """Leaves a term that the history says nothing about, such as a month always cloudy, unknown."""
 _ROUNDS = 10
+_STEADYING = 125
+"""In dates: the weight of white noise in an estimate of wandering."""
 _RECENT_VARIANCE = RECENT_RATE / (2 - RECENT_RATE)
 
 
@@ -128,16 +130,18 @@ def memory_of(fit: Fit, terms: np.ndarray) -> Memory:
     spare = max(count - fitted, 4.0)
     plain = products / (squares + 1e-9)
     rho = min(plain + (taken * (1 + max(plain, 0.0)) + 2 * max(plain, 0.0)) / spare, 1.0)
-    recent = last = fresh_squares = products = squares = 0.0
+    recent = last = fresh_squares = products = squares = echoes = 0.0
     for t in range(1, count):
         fresh = scores[t] - mean - plain * (scores[t - 1] - mean)
         products, squares = products + fresh * recent, squares + recent**2
-        fresh_squares += fresh**2
+        fresh_squares, echoes = fresh_squares + fresh**2, echoes + fresh * last
         recent, last = recent + RECENT_RATE * (last - recent), fresh
     noise = fresh_squares / spare + 1e-9
-    # Half of the divisor is what white noise would give, which steadies it in a short history.
-    squares = (squares + _RECENT_VARIANCE * noise * spare) / 2
+    # Part of the divisor is what white noise would give, which steadies it in a short history.
+    squares += min(0.5, _STEADYING / spare) * (_RECENT_VARIANCE * noise * spare - squares)
     wandering = (products + taken_slowly * noise) / squares
+    # Growth that persists, as that of output does, adds to a long sum as wandering would.
+    wandering += max(1 - wandering, 0.0) * max(echoes / (fresh_squares + 1e-9), 0.0)
     return Memory(
         rho, max(1 - rho**2, 9 / spare) / spare, wandering, 1 / (_RECENT_VARIANCE * spare)
     )

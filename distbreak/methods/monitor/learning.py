@@ -6,7 +6,16 @@ import numpy as np
 
 from distbreak.methods._series.robust.noise import integer
 from distbreak.methods.monitor import state as s
-from distbreak.methods.monitor.betting import WILD, pay, scale_of, score, unforeseen
+from distbreak.methods.monitor.betting import (
+    LOAN,
+    WILD,
+    clipped,
+    pay,
+    scale_of,
+    score,
+    stake,
+    unforeseen,
+)
 from distbreak.methods.monitor.history import (
     MOST_STEPS,
     PER_DEVIATION,
@@ -25,6 +34,8 @@ FEWEST_SPARE = 20
 SETTLING_DATES = 10
 _APART = 2.5
 """The standard deviations above the panel at which a unit is judged by itself alone."""
+_CORE = 0.3
+"""In standard deviations. No surprise pulls their centre harder than one at this distance."""
 _BENT = 9.0
 """The squared t of a parabola at which a unit's own history shows that its level creeps."""
 _DRIFT_PER_CURVATURE, _MOST_DRIFT = 2 * 42, 0.25
@@ -69,8 +80,8 @@ def _history(
     position: np.ndarray,
     first: int,
     due: int,
-) -> tuple[np.ndarray, np.ndarray, float, int]:
-    """The outcome and terms before the place `due`, or else until they are enough.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, int]:
+    """The outcome, terms and places before the place `due`, or else until they are enough.
 
     Also the least scale that is more than rounding, and the first row left unread.
     """
@@ -82,14 +93,15 @@ def _history(
         state[at.origins + j] = max(min(one, two), min(max(one, two), three))
     for j in range(at.earlier, at.width):
         state[j] = np.nan
-    count, row, total = 0, first, 0.0
+    places, count, row, total = np.empty(stop - first, np.int64), 0, first, 0.0
     while row < stop and (position[row] < due or count < at.terms - 1 + FEWEST_SPARE):
         outcome[count] = take_row(state, at, design, values, row, position[row], terms[count])
         if not np.isnan(outcome[count]):
+            places[count] = position[row]
             count, total = count + 1, total + abs(outcome[count])
         row += 1
     least = 1e-7 * total / max(count, 1) + 1e-12 * abs(state[at.origins]) + 1e-100
-    return outcome[:count], terms[:count], least, row
+    return outcome[:count], terms[:count], places[:count], least, row
 
 
 @kernel
@@ -107,7 +119,7 @@ def survey_units(
         first, stop = offsets[unit], offsets[unit + 1]
         if stop - first < at.terms - 1 + FEWEST_SPARE:
             continue
-        outcome, terms, least, _ = _history(
+        outcome, terms, _, least, _ = _history(
             np.zeros(at.width), design, values, position[:stop], first, len(design.steps)
         )
         if len(outcome) >= at.terms - 1 + FEWEST_SPARE:
@@ -119,14 +131,28 @@ def survey_units(
 
 
 @kernel
-def _prices(state: np.ndarray, fit: Fit, spare: float, least: float) -> None:
-    """Set the scales, and price the bets by the history's residuals."""
+def _centre(surprises: np.ndarray, calm: float) -> float:
+    """Nearly their median. Seen from elsewhere, the bulk of skewed noise would move with the scale,
+    and a spell without outliers would pass for a shift."""
+    centre = 0.0
+    for _ in range(12):
+        pull = 0.0
+        for surprise in surprises:
+            pull += clipped(surprise / calm - centre, _CORE)
+        centre += pull / len(surprises)
+    return centre
+
+
+@kernel
+def _scales(state: np.ndarray, fit: Fit, least: float) -> None:
+    """Set the scales and the centre by the history's residuals."""
     count, calm, plain = len(fit.residuals), np.inf, 0.0
+    surprises = np.empty(count - 1)
     for _ in range(8):
         before, sizes, changes, last = calm, 0.0, 0.0, 0.0
         state[s.RESIDUAL], state[s.RECENT] = fit.residuals[0], 0.0
         for t in range(1, count):
-            surprise = unforeseen(state, fit.residuals[t], 1.0, WILD * before)
+            surprise = surprises[t - 1] = unforeseen(state, fit.residuals[t], 1.0, WILD * before)
             sizes += min(PER_DEVIATION * abs(surprise), WILD * before)
             changes += min(PER_DEVIATION * abs(surprise - last) / np.sqrt(2), WILD * before)
             last = surprise
@@ -136,16 +162,27 @@ def _prices(state: np.ndarray, fit: Fit, spare: float, least: float) -> None:
             break
     if fit.plain:  # of rare events, whose scale would shrink without end
         calm = plain
-    state[s.SPREAD], state[s.CALM] = fit.spread, calm
+    state[s.SPREAD], state[s.CALM], state[s.CENTRE] = fit.spread, calm, _centre(surprises, calm)
+
+
+@kernel
+def _prices(state: np.ndarray, fit: Fit, places: np.ndarray, regime: int, spare: float) -> None:
+    """Price the bets by the history's residuals. They run through its last regime, so that a shift
+    too late in it to stand out is not dated after its end."""
+    calm = state[s.CALM]
     state[s.RESIDUAL], state[s.RECENT] = fit.residuals[0] / calm, 0.0
     state[s.MEDIUM] = state[s.FAST] = state[s.UNREST] = 1.0
     returns = np.empty(s.BETS)
-    for t in range(1, count):
+    for t in range(1, len(places)):
+        unrest = state[s.UNREST]
         pay(state, score(state, fit.residuals[t] / calm, 1.0, scale_of(state)), returns)
+        if t >= regime + SETTLING_DATES:
+            stake(state, returns, places[t], unrest, fit.residuals[t], 0.0)
     for bet in range(s.BETS):
         # Residuals of a fit are worth fewer new dates than they number.
         state[s.PAYOFFS + bet] *= spare / state[s.DRAWS]
         state[s.FIRST_PAYOFFS + bet] = state[s.PAYOFFS + bet]
+        state[s.WEALTH + bet] = LOAN * (state[s.WEALTH + bet] >= 2)
     state[s.DRAWS] = state[s.FIRST_DRAWS] = spare
 
 
@@ -180,7 +217,7 @@ def learn(
     start: int,
 ) -> int:
     """Fill a unit's `state` from its rows, `first` and all later. Returns the first to watch."""
-    outcome, terms, least, row = _history(state, design, values, position, first, start)
+    outcome, terms, places, least, row = _history(state, design, values, position, first, start)
     count = len(outcome)
     if count < at.terms - 1 + FEWEST_SPARE:
         for j in range(at.width):
@@ -201,7 +238,8 @@ def learn(
     beyond = bent * (1 - rho) / (1 + rho) * (1 - state[s.WANDERING]) ** 2 > _BENT
     curvature = max(common.curvature, bent * beyond)
     state[s.DRIFT] = min(_DRIFT_PER_CURVATURE * curvature / count**2, _MOST_DRIFT)
-    _prices(state, fit, spare, least)
+    _scales(state, fit, least)
+    _prices(state, fit, places, regime, spare)
     _regression(state, at, fit, terms, regime, doubt)
     state[s.SETTLING] = max(SETTLING_DATES - (count - regime), 0)
     state[s.SINCE] = max(start, position[row - 1] + 1)

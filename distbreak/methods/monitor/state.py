@@ -6,7 +6,7 @@ import numpy as np
 
 from distbreak.numerics.compiling import kernel
 
-VERSION = 1
+VERSION = 2
 """Raise it with any change to the row, or to the numbers that the kernels put there."""
 
 BETS = 4
@@ -29,7 +29,9 @@ RESIDUAL, RECENT, SURPRISE = 11, 12, 13
 """The last residual, the recent ones' mean, and the last surprise."""
 DRAWS, FIRST_DRAWS = 14, 15
 """The dates behind the bets' prices, and how many of them the history gave."""
-PAYOFFS, FIRST_PAYOFFS = 16, 16 + BETS
+CENTRE = 16
+"""Where the history's surprises lie thickest. In skewed noise that is not zero."""
+PAYOFFS, FIRST_PAYOFFS = 17, 17 + BETS
 """For each bet, the sum of what it would have paid at those dates."""
 WEALTH = FIRST_PAYOFFS + BETS
 """For each bet, what a stake of one has become in its run: since the best date to begin."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from distbreak.methods.monitor import state as s
-from distbreak.methods.monitor.betting import CAP, pay, scale_of, score, wins
+from distbreak.methods.monitor.betting import CAP, pay, scale_of, score, stake, wins
 from distbreak.methods.monitor.history import HUBER
 from distbreak.methods.monitor.learning import FEWEST_SPARE, SETTLING_DATES, Common, learn
 from distbreak.methods.monitor.state import Design, Layout, layout_of, take_row
@@ -93,22 +93,6 @@ def _begin_anew(state: np.ndarray, at: Layout, run: int) -> float:
     return float(size)
 
 
-@kernel(forceinline=True)
-def _extend(
-    state: np.ndarray, run: int, new: bool, place: int, unrest: float, error: float, moved: float
-) -> None:
-    """Add a date to a bet's run, or begin a `new` one with it."""
-    if new:
-        for cell in range(run, run + s.RUN):
-            state[cell] = 0.0
-        state[run + s.BEGUN], state[run + s.UNREST_BEFORE] = place, unrest
-    state[run + s.LENGTH] += 1
-    state[run + s.TOTAL] += error + state[run + s.LEARNT]
-    state[run + s.LEARNT] += moved
-    state[run + s.SURPRISES] += state[s.SURPRISE]
-    state[run + s.SQUARES] += state[s.SURPRISE] ** 2
-
-
 @kernel
 def watch_units(
     states: np.ndarray,
@@ -142,14 +126,11 @@ def watch_units(
                     state[at.covariance] += root**2
                 continue
             pay(state, scored, returns)
-            best, won = 0, False
+            best, won = stake(state, returns, place, unrest, error, moved), False
             for bet in range(s.BETS):
-                before = state[s.WEALTH + bet]
-                wealth = state[s.WEALTH + bet] = max(before, 1.0) * returns[bet]
-                if wealth > 1:
-                    _extend(state, s.RUNS + bet * s.RUN, before <= 1, place, unrest, error, moved)
-                    best = bet if wealth > state[s.WEALTH + best] else best
-                    won |= wealth > odds[place] and wins(state, bet, odds[place], horizon)
+                won |= state[s.WEALTH + bet] > odds[place] and wins(
+                    state, bet, odds[place], horizon
+                )
             if won:
                 run = s.RUNS + best * s.RUN
                 alarms[raised, UNIT], alarms[raised, ALARM] = unit, place

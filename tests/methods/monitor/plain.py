@@ -1,4 +1,4 @@
-"""The watch of one series from its first state, in matrices and lists."""
+"""The watch of one series from its first state with no wealth, in matrices and lists."""
 
 import numpy as np
 
@@ -36,7 +36,8 @@ def watch(first, at, outcome, terms, dates, odds, horizon):
         step = weight * cov @ x * error / variance
         beta, cov = beta + step, cov - weight**2 * np.outer(cov @ x, cov @ x) / variance
         fresh = (error / calm - rho * residual) / np.sqrt(variance)
-        surprise, residual = fresh - wandering * recent, (outcome[date] - x @ beta) / calm
+        surprise = fresh - wandering * recent - first[s.CENTRE]
+        residual = (outcome[date] - x @ beta) / calm
         recent += 0.15 * np.clip(fresh - recent, -4 * scale, 4 * scale)
         now = {"date": date, "error": error, "move": x @ step, "surprise": surprise}
         now["unrest"] = unrest
@@ -49,6 +50,8 @@ def watch(first, at, outcome, terms, dates, odds, horizon):
             continue
         paid.append(np.exp(TILTS * np.clip(surprise / scale, -2.5, 2.5)))
         price = (first[s.PAYOFFS :][:4] + sum(paid)) / (first[s.DRAWS] + len(paid))
+        for bet in np.flatnonzero((wealth > 1) & (wealth < 100) & (abs(surprise) > 5)):
+            wealth[bet] *= abs(surprise) <= 3 * abs(np.mean([d["surprise"] for d in runs[bet]]))
         runs = [[*run, now] if held > 1 else [now] for run, held in zip(runs, wealth, strict=True)]
         wealth = np.maximum(wealth, 1) * paid[-1] / price
         if any(

@@ -40,8 +40,10 @@ def test_the_kernel_agrees_with_a_plain_version():
     y[:, 330::17], y[:, 270::31] = np.nan, 12
     options = {"regressors": "x", "lags": [2], "seasons": 6, "harmonics": 1, "start": 250}
     data = panel(y, x=x)
-    first = db.monitor(data.isel(time=slice(250)), outcome="y", **options)["state"].values
-    result = db.monitor(data, outcome="y", **options)
+    learnt = db.monitor(data.isel(time=slice(250)), outcome="y", **options)
+    first = learnt["state"].values
+    first[:, s.WEALTH : s.RUNS] = 0.0
+    result = db.monitor(data, outcome="y", state=learnt, **options)
     design = design_of(Terms.of(Options(**options), ["x"], TIME), TIME)
     at, odds = s.layout_of(design), odds_by_date(6 * (TIME == 0), 0.05)[-1]
     assert result.sizes["break"] >= 8
@@ -95,6 +97,29 @@ def test_neither_a_break_in_the_history_nor_a_huge_one_blinds_it(size, options):
     assert found["unit"].nunique() >= 29 and found["location"].median() == 300
 
 
+def test_a_shift_late_in_the_history_is_not_dated_after_it():
+    found = alarms(noise(200) + (TIME >= 225))
+    assert len(found) >= 10 and (found["alarm"] >= 250).all()
+    assert abs(found["location"].median() - 225) <= 2 and (found["location"] < 250).mean() > 0.8
+
+
+def test_a_spell_without_outliers_is_no_fall():
+    for seed in (2, 15, 16):
+        rng = np.random.default_rng([seed, 7])
+        assert alarms(np.exp(rng.normal(size=(427, 500))) * (rng.random((427, 500)) < 0.3)).empty
+
+
+def test_growth_that_persists_is_no_shift():
+    for seed in range(10):
+        output = (0.5 + 0.3 * lfilter([1], [1, -0.5], noise(200, seed))).cumsum(axis=1)
+        assert alarms(output[:, -72:], 36, horizon=36, trend=True).empty
+
+
+def test_a_huge_shift_is_dated_to_the_day():
+    found = alarms(noise(200) + 20 * (TIME >= 300))
+    assert len(found) == 200 and (found["location"] == 300).mean() >= 0.97
+
+
 def test_a_dark_pixel_that_lights_up_raises_an_alarm_and_a_flash_does_not():
     found = alarms([5.0 * (TIME >= 300), 5.0 * (TIME == 300), 0 * TIME])
     assert found[["unit", "location", "size"]].values.tolist() == [[0, 300, 5]]
@@ -120,12 +145,11 @@ def test_noise_raises_no_alarm(kind):
     assert alarms(values[:, :72], 36, horizon=36).empty
 
 
-def test_real_returns_raise_no_alarm_and_the_volatility_of_2020_does(shared_data):
+@pytest.mark.parametrize("since", ["2010", "2018-11"])
+def test_real_returns_raise_no_alarm_and_the_volatility_of_2020_does(shared_data, since):
     file = shared_data / "stocks/sp500_ohlcv_2010_2024.parquet"
     table = pd.read_parquet(file, filters=[("Symbol", "<", "B")])
-    stocks = (
-        db.open_table(table, unit="Symbol", time="Date").sel(Date=slice("2018-11", "2020")).load()
-    )
+    stocks = db.open_table(table, unit="Symbol", time="Date").sel(Date=slice(since, "2020")).load()
     derived = {"r": "log_return(Close)", "v": "log(garman_klass(Open, High, Low, Close))"}
     stocks = db.derive(stocks, derived)
     signs = np.random.default_rng(0).choice([-1, 1], stocks["r"].shape)
