@@ -137,8 +137,8 @@ def logistic_curve(rng, units):
     return Drawn(x, 4 * special.expit(3 * (x - 1.4)), rng.standard_t(4, x.shape), options)
 
 
-def steep_curve(rng, units, rise=3.0, steepness=10.0):
-    x = rng.uniform(-1, 1, (units, 1000))
+def steep_curve(rng, units, rise=3.0, steepness=10.0, reach=1):
+    x = rng.uniform(-reach, reach, (units, 1000 * reach))
     return Drawn(x, rise * special.expit(steepness * x), 0.5 * rng.standard_normal(x.shape))
 
 

@@ -53,6 +53,9 @@ HELD_OUT = {
     "A saturating curve, skewed x, growing noise": designs.saturating_curve,
     "A tax schedule with a kink on each side, t(4) noise": designs.tax_schedule,
     "Jumps at 9 quantiles, on waves with skewed noise": designs.waves,
+    "The rise of 2 sd on twice the range of x, n = 2,000": partial(
+        designs.steep_curve, rise=1.0, steepness=20.0, reach=2
+    ),
 }
 
 

@@ -150,8 +150,10 @@ def _given_rivals(found: Fields, data: Ordered, settings: Settings) -> Fields:
         )
         places = as_single(places) if settings.single_precision else places
         arrays = (data.offsets, data.x, data.y, places, found["bandwidth"], found["noise"])
-        fit_with_rivals(*arrays, settings.model, fits)
-    seen = fits["bent"] | fits["broken"]
+        fit_with_rivals(*arrays, found["statistic"], settings.model, fits)
+    # An S-curve stands in for the jump, not beside it, and so says nothing of its size.
+    fits["jump"] = np.where(fits["steep"], found["jump"], fits["jump"])
+    seen = fits["bent"] | fits["broken"] | fits["steep"]
     return {
         f"rival_{name}": np.where(
             seen, fits[name], False if fits.dtype[name].kind == "b" else np.nan

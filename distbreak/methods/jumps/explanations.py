@@ -59,7 +59,7 @@ def grouped(
 
 
 @kernel
-def _columns(points: Points, degree: int, derivative: int, place: int) -> np.ndarray:
+def columns_of(points: Points, degree: int, derivative: int, place: int) -> np.ndarray:
     """The powers of u up to `degree`, the rival that starts after `place`, and the break."""
     u, columns = points.u, np.empty((degree + 3, len(points.u)))
     middle, scale = (u[0] + u[-1]) / 2, 2 / (u[-1] - u[0])
@@ -77,7 +77,7 @@ def _columns(points: Points, degree: int, derivative: int, place: int) -> np.nda
 def all_curves(points: Points, least: int, most: int, derivative: int) -> np.ndarray:
     """By the rival's place and by degree, from `least` to `most`. The last place has no rival."""
     u, last = points.u, len(points.u) - 1
-    columns, terms = _columns(points, most, derivative, last), most + 1
+    columns, terms = columns_of(points, most, derivative, last), most + 1
     basis, y, own = columns[:terms], columns[-2], columns[-1]
     for i in range(len(u)):
         y[i] = points.y[i]
@@ -121,5 +121,5 @@ def all_curves(points: Points, least: int, most: int, derivative: int) -> np.nda
 def residuals(points: Points, degree: int, derivative: int, place: int, broken: bool) -> np.ndarray:
     """Of one curve, with the break if `broken`."""
     left = points.y.copy()
-    least_squares(_columns(points, degree, derivative, place)[: degree + 2 + broken], left)
+    least_squares(columns_of(points, degree, derivative, place)[: degree + 2 + broken], left)
     return left

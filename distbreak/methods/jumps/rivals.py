@@ -20,6 +20,7 @@ from distbreak.methods.jumps.explanations import (
     grouped,
     residuals,
 )
+from distbreak.methods.jumps.ramps import lead_of_the_jump, rounding
 from distbreak.methods.jumps.scan import Model
 from distbreak.methods.jumps.windows import count_below, window
 from distbreak.numerics.compiling import kernel
@@ -30,6 +31,7 @@ SECOND_FIT = np.dtype(
     [
         ("bent", bool),  # which rivals are seen
         ("broken", bool),
+        ("steep", bool),  # an S-curve, sought only where neither of those is seen
         ("statistic", float),  # the root of the likelihood ratio
         ("correlation", float),  # with the first statistic
         ("jump", float),
@@ -38,16 +40,18 @@ SECOND_FIT = np.dtype(
     ]
 )
 _EVEN = WEIGHTINGS["uniform"]
-_BEND_SEEN, _FITTED = 3.0, 2.0
+_BEND_SEEN, _FITTED, _RAMP = 3.0, 2.0, 4.0
 """Within so many bandwidths. The window itself was chosen to be too narrow to show a bend."""
 _PARAMETER = 2.0
-"""Akaike's charge. A rival break has two parameters, its place and its size."""
+"""Akaike's charge. A rival break has two parameters, place and size; an S-curve has a width too."""
 _PLAIN = 12.0
 """A likelihood ratio that chance gives a break at the best of all places in 1% or 2% of samples."""
 _FEWEST_MORE, _MOST_MORE = 2, 8
 """Powers that a bend adds to the polynomial."""
 _HOPELESS = 1.0
 """A statistic that passes at no level, so that its correlation is not worth the time."""
+_SUGGESTIVE = 1.6
+"""A first statistic below this passes at no usual level, and is not worth the S-curves' time."""
 _USUAL_CRITICAL = 3.0
 """The likelihood is read this far out, between a unit's critical value and a panel's."""
 
@@ -60,6 +64,7 @@ def fit_with_rivals(
     places: np.ndarray,
     bandwidths: np.ndarray,
     noise: np.ndarray,
+    statistics: np.ndarray,
     model: Model,
     fits: np.ndarray,
 ) -> None:
@@ -90,6 +95,13 @@ def fit_with_rivals(
         if fit.bent or fit.broken:
             _test(curves, points, least, model, fit)
             _size(curves, deviation / bandwidth**derivative, fit)
+        elif spare and not derivative and abs(statistics[unit]) > _SUGGESTIVE:
+            start, stop = window(x, at, _RAMP * bandwidth, _EVEN)
+            points = grouped(x[start:stop], y[start:stop], at, bandwidth, deviation, derivative)
+            fit.steep = rounding(points, degree, statistics[unit]) > _PARAMETER
+            if fit.steep:
+                fit.statistic = np.sqrt(max(lead_of_the_jump(points, degree) + 3 * _PARAMETER, 0.0))
+                fit.correlation = 1.0  # which makes the conditional test as strict as it can be
 
 
 @kernel

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import distbreak as db
 from benchmarks.validation import _jumps_designs as designs
+from distbreak.methods.jumps import ramps
 from distbreak.methods.jumps.bandwidths import curvature
 from distbreak.methods.jumps.confirmation import confirmed, retested
 from distbreak.methods.jumps.explanations import GAIN, SIZE, SQUARES, all_curves, grouped
@@ -44,6 +45,38 @@ def test_each_curve_is_that_of_least_squares(derivative):
         assert curve[SQUARES] + within == pytest.approx(squares[0])
         assert curve[GAIN] == pytest.approx(squares[0] - squares[1], abs=1e-6)
         assert curve[SIZE] == pytest.approx(fits[1][-1], abs=1e-6)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_s_curves_are_those_of_least_squares(degree):
+    rng = np.random.default_rng(10)
+    u = np.sort(rng.uniform(-3, 3, 120).round(1))
+    y = u + 3 * np.tanh(2 * u) + rng.normal(size=120)
+
+    def squares(*shapes):
+        return np.linalg.lstsq(np.column_stack([np.vander(u, degree + 1), *shapes]), y)[1].item()
+
+    ramp = min(squares(np.tanh(u / s + shift)) for s in ramps.SCALES for shift in ramps.SHIFTS)
+    both = min(squares(u >= 0, np.tanh(u / s)) for s in ramps.SCALES)
+    points = grouped(u, y, 0.0, 1.0, 1.0, 0)
+    assert ramps.lead_of_the_jump(points, degree) == pytest.approx(ramp - squares(u >= 0))
+    assert ramps.rounding(points, degree, 1.0) == pytest.approx(squares(u >= 0) - both)
+    assert ramps.rounding(points, degree, -1.0) == 0
+
+
+def test_a_rise_within_a_bandwidth_is_no_jump_though_no_bend_is_seen():
+    result = designs.steep_curve(np.random.default_rng(11), 600, 1.0, 20.0).run(alpha=0.25)
+    assert (result["adjusted_p_value"] <= 0.25).sum() >= 15
+    assert result["significant"].sum() <= 1
+
+
+def test_s_curves_leave_a_jump_on_a_slope_its_power_and_its_size():
+    drawn = designs.slope(np.random.default_rng(12), 300)
+    modest = drawn.run(1.5)
+    assert (np.fmax(modest["p_value"], modest["rival_p_value"]) <= 0.05).mean() >= 0.85
+    clear = drawn.run(4.0)
+    assert clear["significant"].mean() >= 0.95
+    assert (clear["caution"] == BIASED).mean() <= 0.05
 
 
 @pytest.mark.parametrize("degree", [1, 2])
