@@ -225,7 +225,7 @@ def threshold_curve(
     kernel: Literal["gaussian", "epanechnikov", "triangular", "uniform"] = "gaussian",
     trim: float = 0.05, null_threshold: float | Sequence[float] | np.ndarray | None = None,
     inference: Literal["robust", "paper", "homoskedastic"] = "robust",
-    band_scale: Literal["nearby", "ratio"] | None = None, interior: float = 0.7,
+    band_scale: Literal["noisier", "nearby", "ratio"] | None = None, interior: float = 0.7,
     margin: float | Literal["auto"] = "auto", small_sample: bool = True,
     coordinates: str | Sequence[str] = [], cutoff: float | Literal["auto"] = "auto",
     draws: int = 499, alpha: float = 0.05,
@@ -280,11 +280,12 @@ def threshold_curve(
         The default tests a threshold against a smooth relation, and keeps a trend out of the
         estimates. "paper" is Lee and Wang's procedure, with a test against no relation at all.
         "homoskedastic" is the same with one error variance in the likelihood ratio, as in Hansen.
-    band_scale : {"nearby", "ratio"} | None, default None
+    band_scale : {"noisier", "nearby", "ratio"} | None, default None
         What the likelihood ratio and the band take for the noise. "nearby" is the error variance
-        near the threshold. "ratio" is Lee and Wang's form of that, which multiplies it by a ratio
-        of two local variances and rejects more often in small samples. By default "ratio" under
-        `inference="paper"`, and otherwise "nearby".
+        near the threshold, and "noisier" that on the side where it is larger. "ratio" is Lee and
+        Wang's form of "nearby", which multiplies it by a ratio of two local variances and rejects
+        more often in small samples. By default "ratio" under `inference="paper"`, and otherwise
+        "noisier" for a constant threshold and "nearby" for a curve.
     interior : float, default 0.7
         The middle share of the moderator's values from which the coefficients are estimated.
     margin : float | {"auto"}, default "auto"

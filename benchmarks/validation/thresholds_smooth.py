@@ -80,6 +80,15 @@ def _normal(rng, shape):
     return rng.normal(size=shape)
 
 
+def _grouped(groups, rows):
+    """The running variable and a shock belong to a group, as a state's policy does."""
+
+    def shared(rng, shape):
+        return rng.normal(size=(shape[0], groups)).repeat(rows, axis=1)
+
+    return drawn(lambda x, e, rng, **_: (x + shared(rng, x.shape)) / 2 + e, shared, groups * rows)
+
+
 LINE = drawn(lambda x, e, **_: x + e)
 STEEP = drawn(lambda x, e, **_: np.tanh(20 * x - 10) + e)
 SLOPES, MOVING = {"regressors": ["z"]}, {"moderator": "s", "at": [0.3, 0.5, 0.7]}
@@ -136,6 +145,13 @@ FURTHER = {
     ),
     "2 z √x + e, regressor z": (drawn(lambda x, z, e, **_: 2 * z * np.sqrt(x) + e), SLOPES),
 }
+GROUPED = {
+    f"0.5 x + 0.5 u + e; x and u normal, shared in {groups} groups of {rows}": (
+        _grouped(groups, rows),
+        {},
+    )
+    for groups, rows in ((50, 12), (20, 30))
+}
 TOO_STEEP = {"tanh(40 x - 20) + e": (drawn(lambda x, e, **_: np.tanh(40 * x - 20) + e), {})}
 SURFACES = {
     "x + s + e": drawn(lambda x, s, e, **_: x + s + e),
@@ -147,6 +163,11 @@ JUMPS = {
     "2 x + 1.5 (x > 0.3) + e": (drawn(lambda x, e, **_: 2 * x + 1.5 * (x > 0.3) + e), 0.3, 1.5),
     "2 x + (x > 0.3) + e": (drawn(lambda x, e, **_: 2 * x + (x > 0.3) + e), 0.3, 1.0),
     "0.75 (x > 0.2) + e": (drawn(lambda x, e, **_: 0.75 * (x > 0.2) + e), 0.2, 0.75),
+    "x + 1.5 (x > 0.5) + e (0.5 + 0.8 (x > 0.5))": (
+        drawn(lambda x, e, **_: x + 1.5 * (x > 0.5) + e * (0.5 + 0.8 * (x > 0.5))),
+        0.5,
+        1.5,
+    ),
 }
 
 
@@ -156,9 +177,9 @@ def study(scale):
 
     yield "**No threshold.** The targets are at most 8% of units and 10% of panels."
     header = ["Method", "Design", "Units rejected", "Panels with a finding", "Met"]
-    groups = (DESIGNED, 20), (UNTRIED, 20), (FURTHER, 1), (TOO_STEEP, 1)
+    groups = (DESIGNED, 20), (UNTRIED, 20), (FURTHER, 1), (GROUPED, 4), (TOO_STEEP, 1)
     rows = [
-        _null_row(method, name + " †" * (name in UNTRIED), draw(PANEL * counted(panels)), options)
+        _null_row(method, name + _mark(name), draw(PANEL * counted(panels)), options)
         for method in (CURVE, QUANTILE)
         for designs, panels in groups
         for name, (draw, options) in designs.items()
@@ -179,6 +200,11 @@ def study(scale):
     yield f"**The papers' designs**: the share of {count} samples that the unit's own test rejects."
     header = ["Method", "Design", '`inference="paper"`', "Default", "Within 10 points"]
     yield table(header, _paper_rows(count))
+
+
+def _mark(name):
+    """The lognormal design prompted a change to the test, and so is not untried."""
+    return " †" * (name in UNTRIED and "lognormal" not in name)
 
 
 def _p_values(method, data, options):

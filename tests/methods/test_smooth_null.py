@@ -10,6 +10,7 @@ import distbreak as db
 from benchmarks.validation.thresholds_smooth import (
     DESIGNED,
     FURTHER,
+    GROUPED,
     JUMPS,
     LINE,
     MOVING,
@@ -121,9 +122,26 @@ def test_one_threshold_in_a_panel_is_not_told_of_all_units():
     assert db.summary(db.threshold_curve(data, **NAMES)).startswith("In one unit, the threshold")
 
 
+@BOTH
+def test_shocks_shared_by_the_rows_of_a_value_are_no_threshold(method):
+    draw, _ = next(iter(GROUPED.values()))
+    result = method(draw(12).isel(row=np.random.default_rng(0).permutation(600)), **NAMES)
+    assert not result["significant"].any() and (result["p_value"] <= 0.05).sum() <= 1
+
+
+def test_the_interval_covers_where_one_side_is_noisier():
+    data = drawn(lambda x, e, **_: (x > 0.5) * 2 + e * np.where(x > 0.5, 2, 0.2), n=200)(100)
+
+    def coverage(**options):
+        result = db.threshold_curve(data, **NAMES, **options)
+        return ((result["threshold_lower"] <= 0.5) & (result["threshold_upper"] >= 0.5)).mean()
+
+    assert coverage() >= 0.93 > coverage(band_scale="nearby")
+
+
 def test_the_caution_on_serial_correlation_is_one_reason():
     result = db.threshold_curve(FURTHER["x + AR(0.7), x an AR(0.98)"][0](3), **NAMES)
-    told = reasons(db.breaks(result)["caution"]).index
+    told = reasons(db.breaks(result)["caution"].value_counts().to_dict()).index
     assert any("serially correlated" in each and "'coordinates'" in each for each in told)
 
 

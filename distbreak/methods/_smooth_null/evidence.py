@@ -13,7 +13,7 @@ from math import comb
 import numpy as np
 
 from distbreak.methods._smooth_null.curves import CURVED, LINEAR, spanning
-from distbreak.methods._smooth_null.dependence import variance_inflation
+from distbreak.methods._smooth_null.dependence import group_inflation, variance_inflation
 from distbreak.methods._smooth_null.regression import (
     Regression,
     Shape,
@@ -43,7 +43,7 @@ class Evidence:
     flat_p_value: float
     """Against no relation at all, as published tests have it."""
     inflation: float = 1.0
-    """The factor by which serial dependence raises variances."""
+    """The factor by which dependence among the errors raises variances."""
     sharp_p_value: float = 0.0
     """Against that curve with a gradual transition in place of the threshold."""
     vagueness: float = 1.0
@@ -179,8 +179,13 @@ class _Scan:
 
     def inflation(self) -> float:
         regression, sequence = self.regression, self.regression.sequence
-        scores = regression.scores(spanning(self._basis, self._steps * regression.weights))
-        return variance_inflation(self._contrasts()[:, sequence], scores[sequence])
+        basis = spanning(self._basis, self._steps * regression.weights)
+        scores, contrasts = regression.scores(basis), self._contrasts()
+        shared, degrees = group_inflation(contrasts, scores, basis, regression.running)
+        if shared > 1 and self.statistic > 0:
+            # Few groups tell the size of their shocks only roughly.
+            shared = self.statistic / moderated(self.statistic / shared, degrees)
+        return max(variance_inflation(contrasts[:, sequence], scores[sequence]), shared)
 
     def _contrasts(self) -> np.ndarray:
         return unexplained(self._steps * self.regression.weights, self._basis)

@@ -23,6 +23,7 @@ from distbreak.methods._smooth_null.curves import (
 MOST_TERMS = 200
 ROUNDING = 1e-9
 _ROWS_PER_TERM = 3
+_VALUES_PER_TERM = 2
 _MISFIT_LEVEL = 0.001
 """Strict, since a needless bend costs power, and a missing one is made up for by a transition."""
 _SLOPE_LEVEL = 0.05
@@ -95,6 +96,8 @@ class Regression:
     fit: Fit
     sequence: np.ndarray
     """The rows in the order in which they were observed."""
+    running: np.ndarray
+    """Rows with the same value of it may share a shock."""
     weights: np.ndarray | float = 1.0
 
     def smooth(self, shape: Shape) -> np.ndarray:
@@ -114,6 +117,10 @@ class Regression:
         sizes = [curves * self.curves.size(rung) for rung in range(len(KNOTS))]
         return max(CURVED, int(np.searchsorted(sizes, room, side="right")) - 1)
 
+    @cached_property
+    def _distinct(self) -> int:
+        return max(len(np.unique(axis)) for axis in self.curves.axes)
+
     def loosened(self, shape: Shape, steps: np.ndarray) -> Shape | None:
         """The next shape to try, or None if no higher rung explains what it and the `steps` leave.
 
@@ -125,6 +132,9 @@ class Regression:
             rung = getattr(shape, part)
             highest = self.highest(1 + len(shape.terms) * (part == "slopes"))
             if rung >= max(highest - 2, CURVED):
+                continue
+            # A curve through nearly every value would hide the shocks that tied rows share.
+            if rung >= CURVED and _VALUES_PER_TERM * KNOTS[rung + 1] > self._distinct:
                 continue
             for higher in sorted({min(rung + ahead, highest) for ahead in _RUNGS_AHEAD}):
                 terms = self.smooth(replace(shape, **{part: higher})) * self.weights  # type: ignore[arg-type]

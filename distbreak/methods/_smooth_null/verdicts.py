@@ -8,5 +8,6 @@ NOT_ABSENT = (
     "inference = 'paper' has more power."
 )
 ALLOWED_FOR = "uneven variance, heavy tails and serial correlation"
+CORRELATED = "errors are serially correlated, or shared by rows with the same running value"
 NOTABLE_INFLATION = 1.2
-"""A variance that serial correlation raises by more than this factor deserves a caution."""
+"""A variance that correlated errors raise by more than this factor deserves a caution."""

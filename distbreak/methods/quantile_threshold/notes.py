@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from distbreak.errors import listing
-from distbreak.methods._smooth_null.verdicts import NOTABLE_INFLATION, SMOOTH_FITS
+from distbreak.methods._smooth_null.verdicts import CORRELATED, NOTABLE_INFLATION, SMOOTH_FITS
 from distbreak.methods.quantile_threshold.sample import Model
 from distbreak.results.tallies import Largest, Tallies
 from distbreak.wording import counted, percent
@@ -19,8 +19,10 @@ def doubts(found: Mapping[str, np.ndarray], model: Model) -> dict[str, np.ndarra
     doubt = SMOOTH_FITS if model.robust else "without a penalty, no change fits about as well"
     return {
         doubt: changes & ~found["confirmed"],
-        "errors are serially correlated. The test and the interval allow for it, but standard "
-        "errors do not": found["inflation"] > NOTABLE_INFLATION,
+        f"{CORRELATED}. The test and the interval allow for it, but standard errors do not": found[
+            "inflation"
+        ]
+        > NOTABLE_INFLATION,
         "the change varies in size, so the interval may be too narrow": found["local_marks"],
         "the threshold lies at an end of the grid": found["at_edge"],
         "the search did not settle on one threshold": changes & ~found["converged"],

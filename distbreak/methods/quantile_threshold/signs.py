@@ -71,7 +71,7 @@ def regression_of(
     signs: Signs, running: np.ndarray, fixed: np.ndarray, sequence: np.ndarray
 ) -> tuple[Regression, Signs]:
     """Rows are in order of `running`. Weights even out the errors' density, as the test needs."""
-    regression = Regression(Curves(running[None]), fixed, signs, sequence)
+    regression = Regression(Curves(running[None]), fixed, signs, sequence, running)
     pilot = regression.basis(Shape(fixed[:0], CURVED + 1))
     weights = _weights(running, Unpenalized.of(signs.outcome, pilot).residuals(signs.quantile))
     signs = replace(signs, outcome=weights * signs.outcome)

@@ -67,9 +67,10 @@ class Profile:
 class Neighbourhoods:
     """Nadaraya-Watson averages around points of the curve, with rule-of-thumb bandwidths."""
 
-    def __init__(self, sample: Sample, fit: Fit, classified: np.ndarray):
+    def __init__(self, sample: Sample, fit: Fit, thresholds: np.ndarray):
         below, above = fit.coefficients[: 2 * sample.switching].reshape(2, -1)
-        self._sample, self._classified = sample, classified
+        self._sample, self._classified = sample, np.isfinite(thresholds)
+        self._above = sample.running > thresholds
         self._changes = above - below
         self._jumps = self._changes @ sample.columns[: sample.switching]
         self._lines = [_lines(sample, axis) for axis in (sample.running, sample.moderator)]
@@ -102,7 +103,12 @@ class Neighbourhoods:
         local = profile.costs[profile.best] / profile.weights.sum()
         if scale == "homoskedastic":
             return local
-        robust = _mean(self._squares, weights * self._jumps**2)
+        weights = weights * self._jumps**2
+        if scale == "noisier":
+            # The ratio strays as far as the noisier side lets it, however quiet the other is.
+            sides = [weights * self._above, weights * ~self._above]
+            return max((_mean(self._squares, w) for w in sides if w.any()), default=math.inf)
+        robust = _mean(self._squares, weights)
         if scale == "nearby":
             return robust
         nearby = profile.weights * self._classified[profile.rows]

@@ -55,7 +55,7 @@ class _Split:
     clear: np.ndarray | bool = True
     """The rows whose side is not in dispute."""
     inflation: float = 1.0
-    """Of variances, by serial dependence."""
+    """Of variances, by dependence among the errors."""
 
 
 def moderator_spans(block: Block, interior: float) -> dict[str, np.ndarray]:
@@ -140,7 +140,7 @@ def _estimates(
     if cutoff == "auto":
         cutoff = automatic_cutoff(places) if places.size else 0.0
     fit = fit_regimes(sample, above, used, places, cutoff)
-    near = Neighbourhoods(sample, fit, np.isfinite(split.thresholds))
+    near = Neighbourhoods(sample, fit, split.thresholds)
     found: dict[str, Any] = _at_points(local, options, at, split, near)
     if np.isnan(found["threshold"]).all():
         return _FAR, {}
@@ -235,7 +235,9 @@ def _at_point(
         profile = Profile.at(sample, point, split.band_bandwidth, weighting, options.trim)
     if profile is None:
         return found
-    usual = {"robust": "nearby", "paper": "ratio", "homoskedastic": "homoskedastic"}
+    # Few rows lie on each side of a point of a curve, so the larger variance is mostly chance.
+    robust = "noisier" if options.moderator is None else "nearby"
+    usual = {"robust": robust, "paper": "ratio", "homoskedastic": "homoskedastic"}
     kind = options.band_scale or usual[options.inference]
     scale = weighting.roughness * near.error_variance(weights, profile, kind)
     scale *= split.inflation

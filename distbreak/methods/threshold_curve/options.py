@@ -66,11 +66,12 @@ class Options(MethodOptions):
     """The default tests a threshold against a smooth relation, and keeps a trend out of the
     estimates. "paper" is Lee and Wang's procedure, with a test against no relation at all.
     "homoskedastic" is the same with one error variance in the likelihood ratio, as in Hansen."""
-    band_scale: Literal["nearby", "ratio"] | None = None
+    band_scale: Literal["noisier", "nearby", "ratio"] | None = None
     """What the likelihood ratio and the band take for the noise. "nearby" is the error variance
-    near the threshold. "ratio" is Lee and Wang's form of that, which multiplies it by a ratio of
-    two local variances and rejects more often in small samples. By default "ratio" under
-    `inference="paper"`, and otherwise "nearby"."""
+    near the threshold, and "noisier" that on the side where it is larger. "ratio" is Lee and
+    Wang's form of "nearby", which multiplies it by a ratio of two local variances and rejects more
+    often in small samples. By default "ratio" under `inference="paper"`, and otherwise
+    "noisier" for a constant threshold and "nearby" for a curve."""
     interior: Annotated[float, Field(gt=0, le=1)] = 0.7
     """The middle share of the moderator's values from which the coefficients are estimated."""
     margin: _Distance = "auto"

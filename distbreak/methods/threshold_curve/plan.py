@@ -10,7 +10,7 @@ from distbreak.engine.checkpoints import Piece
 from distbreak.errors import DistbreakError
 from distbreak.methods._plan import Plan
 from distbreak.methods._smooth_null.regression import scratch_bytes
-from distbreak.methods._smooth_null.verdicts import NOTABLE_INFLATION, SMOOTH_FITS
+from distbreak.methods._smooth_null.verdicts import CORRELATED, NOTABLE_INFLATION, SMOOTH_FITS
 from distbreak.methods.threshold_curve.estimate import STATUSES, estimate, moderator_spans
 from distbreak.methods.threshold_curve.leaving_out import MULTIPLES
 from distbreak.methods.threshold_curve.options import Options
@@ -155,6 +155,7 @@ def _finish(found: Piece, options: Options) -> Piece:
 def _doubts(found: Piece, options: Options) -> dict[str, np.ndarray]:
     coefficients = 2 * (1 + len(options.regressors)) + len(options.controls)
     thin = found["n_effective"] < _ROWS_PER_COEFFICIENT * coefficients
+    correlated = (found["inflation"] > NOTABLE_INFLATION) & (not options.coordinates)
     doubts = {
         "some values of 'at' have no threshold or no band: they lie outside the moderator's range, "
         "or too few observations are within a bandwidth": np.isnan(found["threshold_lower"]),
@@ -165,9 +166,8 @@ def _doubts(found: Piece, options: Options) -> dict[str, np.ndarray]:
         & (options.bandwidth != "auto" or options.band_bandwidth != "auto"),
         "some coefficients are missing, because their variables are constant or collinear on one "
         "side of the threshold": np.isnan(found["delta"]),
-        "errors are serially correlated. The test and the band allow for it. For standard errors "
-        "that do, name the time as 'coordinates'": (found["inflation"] > NOTABLE_INFLATION)
-        & (not options.coordinates),
+        f"{CORRELATED}. The test and the band allow for it. For standard errors that allow for "
+        "serial correlation, name the time as 'coordinates'": correlated,
         SMOOTH_FITS: (found["p_value"] > options.alpha) & (options.inference == "robust"),
     }
     estimated = found["status"] == 0

@@ -91,4 +91,5 @@ def _curves(sample: Sample) -> Curves:
 
 def _regression(sample: Sample, curves: Curves) -> Regression:
     fixed, outcome = sample.columns[:-1], sample.columns[-1]
-    return Regression(curves, fixed, LeastSquares(outcome), np.argsort(sample.observed))
+    sequence = np.argsort(sample.observed)
+    return Regression(curves, fixed, LeastSquares(outcome), sequence, sample.running)
