@@ -118,7 +118,9 @@ def all_curves(points: Points, least: int, most: int, derivative: int) -> np.nda
 
 
 @kernel
-def residuals(points: Points, degree: int, derivative: int, place: int, broken: bool) -> np.ndarray:
+def residuals(
+    points: Points, degree: int, derivative: int, place: int, broken: np.bool_
+) -> np.ndarray:
     """Of one curve, with the break if `broken`."""
     left = points.y.copy()
     least_squares(columns_of(points, degree, derivative, place)[: degree + 2 + broken], left)
