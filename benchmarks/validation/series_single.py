@@ -14,14 +14,14 @@ NOISES = {
     "Long memory, d = 0.3": lambda rng, shape: long_memory(rng, 0.3, shape),
     "Random walk": lambda rng, shape: rng.standard_normal(shape).cumsum(axis=1),
 }
-SIZE = 4
+SIZE, SMALL = 4, 1.5
 
 
 def study(scale):
     rng, count = np.random.default_rng(15), max(2, int(200 * scale))
     yield f"Of {count} series without a break, those that show one, in %: `shifts` / `breakpoints`."
     rows = [
-        [name, *(_cell([_false(m, v) for m in METHODS]) for v in _drawn(rng, draw, count))]
+        [name, *(_cell([_shown(m, v) for m in METHODS]) for v in _drawn(rng, draw, count))]
         for name, draw in NOISES.items()
     ]
     yield table(["Noise", *(f"{length} dates" for length in LENGTHS)], rows)
@@ -32,6 +32,17 @@ def study(scale):
     ]
     header = ["Dates", "Found", "A further break", "A trend or walk named", "Size within 1.96 se"]
     yield table(header, rows)
+    yield f"Of {count} normal series with a step of {SMALL} in the middle, those flagged, in %."
+    steps = [v + SMALL * _later_half(v) for v in _drawn(rng, NOISES["Normal"], count)]
+    cells = [_cell([_shown(m, values) for m in METHODS]) for values in steps]
+    yield table([f"{length} dates" for length in LENGTHS], [cells])
+    yield f"Of {count} panels of 5 stable series of 40 dates, those `breakpoints` flags, in %."
+    panels = [draw(rng, (5 * count, 40)).reshape(count, 5, 40) for draw in NOISES.values()]
+    yield table(list(NOISES), [[_cell([_shown(db.breakpoints, values)]) for values in panels]])
+
+
+def _later_half(values):
+    return np.arange(values.shape[1]) >= values.shape[1] // 2
 
 
 def _drawn(rng, draw, count):
@@ -42,8 +53,8 @@ def _cell(shares):
     return " / ".join(f"{100 * share:.1f}" for share in shares)
 
 
-def _false(method, values):
-    return np.mean([method(as_panel([y]))["significant"].item() for y in values])
+def _shown(method, values):
+    return np.mean([method(as_panel(np.atleast_2d(y)))["significant"].any() for y in values])
 
 
 def _stepped(method, values):

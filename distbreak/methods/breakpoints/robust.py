@@ -13,6 +13,7 @@ from distbreak.methods.breakpoints.estimate import least_squares_view, screen
 from distbreak.methods.breakpoints.laws import sup_p_value
 from distbreak.methods.breakpoints.options import Options
 from distbreak.methods.breakpoints.refit import describe
+from distbreak.numerics.multiplicity import sidak
 from distbreak.panel.block import Block
 
 _STRAY = 5.0
@@ -27,7 +28,7 @@ def survey(block: Block, terms: Terms, options: Options, most: int, units: int) 
     if terms.names:  # the search proposes changes of the mean alone by itself
         with np.errstate(all="ignore"):
             proposed = least_squares_view(sample, whole, shortest, options, most)[1]
-    task = _task(whole, shortest, terms, options, most, options.alpha)
+    task = _task(whole, shortest, terms, options, most, options.alpha, doubt=1.0)
     status = screen(terms.added_to(block), options.trim)[0]
     return surveyed(sample, chosen, task, proposed) | {"status": status}
 
@@ -38,10 +39,13 @@ def estimate(
     """`most` is the number of breaks to allow, and `level` that of each unit's test."""
     block = terms.added_to(block)
     status, whole, shortest = screen(block, options.trim)
+    # The bars take the noise as known. Where few units show it, a break can make it look calmer
+    # than it is, so each break's chance counts for more: twice, in one series alone.
+    doubt = 1 + 1 / noise.units
     # Units without an estimate run along, divide by zero, and are blanked at the end.
     with np.errstate(all="ignore"):
         fields, proposed, _, tests = least_squares_view(block, whole, shortest, options, most)
-        task = _task(whole, shortest, terms, options, most, level)
+        task = _task(whole, shortest, terms, options, most, level, doubt)
         floor = sup_p_value(tests) if options.hac else np.zeros(len(block))
         task.chance[floor > level] = 1e-300  # the test that the user asked for must reject too
         found = search(block, task, noise, proposed)
@@ -50,7 +54,7 @@ def estimate(
         # The noise inflates aveF and expF about as it does supF.
         classical = tests.spare * np.log1p(tests.sup_ratio)
         kept = np.clip(found.units[:, 0] / classical, 0.0, 1.0)
-    p_value = np.maximum(found.units[:, 2], floor)
+    p_value = np.maximum(sidak(found.units[:, 2], doubt), floor)
     fields = restated(fields, found, block) | {
         # A peak that no admissible set of breaks bears out is no rejection.
         "p_value": np.where(fields["n_breaks"], p_value, np.maximum(p_value, 1.001 * level)),
@@ -61,13 +65,19 @@ def estimate(
 
 
 def _task(
-    whole: Fit, shortest: np.ndarray, terms: Terms, options: Options, most: int, level: float
+    whole: Fit,
+    shortest: np.ndarray,
+    terms: Terms,
+    options: Options,
+    most: int,
+    level: float,
+    doubt: float,
 ) -> Task:
     rank, bic = whole.rank + 1, options.selection == "bic"
     return Task(
-        chance=np.full(len(rank), -np.log1p(-level)),
+        chance=np.full(len(rank), -np.log1p(-level) / doubt),
         # The search for two dates adds about three degrees of freedom to the tail.
-        pair=chdtri(2 * rank + 3, level),
+        pair=chdtri(2 * rank + 3, level / doubt**2),
         further=bic * (rank + 1) * np.log(np.maximum(whole.counts, 1)),
         rank=rank,
         shortest=shortest,
@@ -76,5 +86,6 @@ def _task(
         changing=len(terms.names) + 1,
         trend=terms.lag_columns.stop if terms.trend else -1,
         lags=(terms.lag_columns.start, terms.lag_columns.stop),
+        seasons=len(terms.names) - terms.lag_columns.stop - terms.trend,
         drop=date_drop(options.alpha),
     )

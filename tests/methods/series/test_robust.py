@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import null_space
 
 import distbreak as db
 from benchmarks.validation import _real_noise as real
@@ -49,6 +50,22 @@ def test_the_filter_is_generalised_least_squares(changing, kind):
         assert_allclose(gains, plain_residual_sum(series, kind, others, 1) - sums, atol=1e-5)
 
 
+@pytest.mark.parametrize("repeated", [0, 1])
+def test_the_likelihood_is_that_of_what_the_seasons_leave(repeated):
+    """Also beside a term that repeats another."""
+    seasons = np.arange(40) % 4 == np.array([1, 2, 3] + [3] * repeated)[:, None]
+    terms = np.vstack([np.ones(40), seasons])
+    used, gaps = np.full(3, len(terms)), np.ones(40, int)
+    series = kinds.Series(noise(40), terms, used, 1, gaps, 0.0, kinds.KINDS, len(seasons))
+    contrasts, apart = null_space(terms), np.abs(np.arange(40)[:, None] - np.arange(40))
+    plain = [
+        np.linalg.slogdet(contrasts.T @ (shock / (1 - rho**2) * rho**apart) @ contrasts)[1] / 36
+        for rho, shock, _, _ in kinds.KINDS.T[:19]
+    ]
+    logs = fits.fit_all(series, np.array([20])).logs[:19]
+    assert_allclose(logs - logs[0], plain, atol=1e-6)
+
+
 @pytest.mark.parametrize(("place", "order", "top"), [(3, 0.33, 0.0), (9, 0.45, 3.0)])
 def test_long_memory_is_whitened(place, order, top):
     y = real.long_memory(np.random.default_rng(0), order, (1, 40_000))[0]
@@ -80,6 +97,14 @@ def test_one_clean_series_has_one_step_of_its_plain_size(method):
     found = db.breaks(result)
     assert_allclose(found[["location", "size"]], [[40, y[40:].mean() - y[:40].mean()]])
     assert result["caution"].item() == "" and "0 outliers" not in db.summary(result)
+
+
+def test_one_short_persistent_series_seldom_shows_a_breakpoint():
+    values = real.autoregression(np.random.default_rng(0), 0.6, shape=(100, 40))
+    results = [db.breakpoints(panel(y)) for y in values]
+    significant = [result["significant"].item() for result in results]
+    assert sum(significant) <= 12
+    assert significant == [result["p_value"].item() <= 0.05 for result in results]
 
 
 @pytest.mark.parametrize(("units", "expected"), [(1, 0.05), (4, 0.2), (30, 1.0)])

@@ -9,6 +9,7 @@ from distbreak.methods._series.robust.noise import (
     Series,
     cross_products,
     design,
+    integer,
     kalman,
     whiten,
 )
@@ -19,6 +20,8 @@ _TAIL = 2.0
 """Degrees of freedom beyond a break's own dates. A single date is judged by Student's t with 3."""
 _SURPRISE = 25.0
 """The variance of a check's z among units whose noise is wild."""
+_COLLINEAR = 1e-6
+"""A term adds nothing if those before it leave less than this share of its variance."""
 
 
 class Fits(NamedTuple):
@@ -46,17 +49,34 @@ class Fitted(NamedTuple):
 def fit_all(series: Series, breaks: np.ndarray) -> Fits:
     grams, logs = cross_products(series, breaks)
     width, count = len(grams), len(logs)
+    sweep(grams, integer(1))
+    _sweep_terms(series, grams, logs)
     for column in range(1 + len(series.fixed), width):
         sweep(grams, column)
     swept = np.empty((DEGREES, width, width, count))
     for degree in range(DEGREES):
-        for column in range(series.used[degree - 1] if degree else 0, series.used[degree]):
+        for column in range(series.used[max(degree - 1, 0)], series.used[degree]):
             sweep(grams, 1 + column)
         for i in range(width):
             for j in range(width):
                 for k in range(count):
                     swept[degree, i, j, k] = grams[i, j, k]
     return Fits(swept, logs)
+
+
+@kernel
+def _sweep_terms(series: Series, grams: np.ndarray, logs: np.ndarray) -> None:
+    """Take the user's terms in, and restrict the likelihood to what the seasons leave. They fit
+    away quick movements only, and the rest would otherwise pass for persistence."""
+    length = len(series.outcome)
+    left = length - 1
+    for column in range(2, 1 + series.used[0]):
+        white = grams[column, column, 0]
+        if column > series.used[0] - series.seasons and white > _COLLINEAR * length:
+            for k in range(len(logs)):
+                logs[k] = (left * logs[k] + np.log(grams[column, column, k] / white)) / (left - 1)
+            left -= 1
+        sweep(grams, column)
 
 
 @kernel

@@ -96,6 +96,8 @@ class Series(NamedTuple):
     rounding: float
     """The variance that the outcome's resolution implies."""
     kinds: np.ndarray
+    seasons: int = 0
+    """How many of the user's terms, the last, are seasonal."""
 
 
 @kernel

@@ -29,10 +29,13 @@ _ROUNDS = 200
 
 
 def _first_shares() -> tuple[np.ndarray, np.ndarray]:
-    """Before any unit is seen: the shares of white noise, an AR(1), a hidden one, long memory."""
+    """Before any unit is seen: the shares of white noise, an AR(1), a hidden one, long memory.
+
+    Real series are seldom white, and a prior that expects it reads their swings as breaks.
+    """
     place = np.arange(KINDS.shape[1])
     family = np.select([place == 0, place >= SHORT, KINDS[2] > 0], [0, 3, 2], 1)
-    kinds = (np.array([0.4, 0.3, 0.15, 0.15]) / np.bincount(family))[family]
+    kinds = (np.array([0.1, 0.3, 0.3, 0.3]) / np.bincount(family))[family]
     return 0.5 ** np.arange(DEGREES) / (0.5 ** np.arange(DEGREES)).sum(), kinds
 
 
@@ -43,6 +46,8 @@ class Noise:
     degrees: np.ndarray
     kinds: np.ndarray
     wild: float
+    units: int = 1
+    """How many units the shares were learnt from."""
 
 
 UNSEEN = Noise(*_first_shares(), wild=0.5)
@@ -123,4 +128,4 @@ def _shares(found: Piece) -> Noise:
         degrees /= degrees.sum()
         kinds = (counts.sum(axis=(0, 1)) + UNSEEN.kinds) / (count + 1)
         wild = (expit(wildness + logit(wild)).sum() + UNSEEN.wild) / (count + 1)
-    return Noise(degrees, kinds, float(wild))
+    return Noise(degrees, kinds, float(wild), count)

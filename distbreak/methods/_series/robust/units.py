@@ -67,6 +67,8 @@ class Task(NamedTuple):
     """The place among the terms of a trend that may break, or -1."""
     lags: tuple[int, int]
     """Where among the terms the outcome's lags start and stop."""
+    seasons: int
+    """As in `Series`."""
     drop: float
     """How far the likelihood ratio falls at the ends of a date's interval."""
 
@@ -217,7 +219,8 @@ def _series(
     for t in range(length):
         gaps[t] = max(int(steps[t] / usual + 0.5), 1)
     rounding = (resolution(raw[0]) / spread) ** 2 / 12 if spread > 0 else 1.0
-    return Series(outcome, fixed, used, task.changing, gaps, rounding, own_kinds(outcome)), spread
+    kinds = own_kinds(outcome)
+    return Series(outcome, fixed, used, task.changing, gaps, rounding, kinds, task.seasons), spread
 
 
 @kernel
