@@ -3,14 +3,18 @@
 import hashlib
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import is_jitted
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_LONGEST_WAIT = 600.0
+"""Seconds to wait for a kernel that another process is compiling, before doing so too."""
 
 
 @overload
@@ -48,6 +52,7 @@ def _cache_safely(compiled: Any) -> bool:
     try:
         index = compiled._cache._cache_file
         index._source_stamp = (index._source_stamp, sources)
+        compiled.compile = _in_turn(compiled.compile, index._load_index, index._index_path)
     except AttributeError:
         warnings.warn(
             f"With numba {numba.__version__}, distbreak cannot tell whether cached kernels are "
@@ -58,6 +63,26 @@ def _cache_safely(compiled: Any) -> bool:
         )
         return False
     return True
+
+
+def _in_turn(
+    load_or_compile: Callable[[Any], Any], cached: Callable[[], Any], index: str
+) -> Callable[[Any], Any]:
+    """Of the processes that share a cache, one compiles a kernel, and the others then load it.
+
+    Locks are taken from caller to callee, so none waits in a circle. A cached kernel takes none.
+    """
+
+    def compile_once(signature: Any) -> Any:
+        with global_compiler_lock, ExitStack() as stack:
+            if not cached():
+                from filelock import FileLock
+
+                with suppress(OSError, NotImplementedError):  # a timeout, or a disk without locks
+                    stack.enter_context(FileLock(f"{index}.lock", timeout=_LONGEST_WAIT))
+            return load_or_compile(signature)
+
+    return compile_once
 
 
 def _inline_fast_math(newest: Any) -> None:

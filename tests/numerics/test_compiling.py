@@ -50,6 +50,28 @@ def test_the_cache_serves_until_a_callee_or_a_constant_is_edited(tmp_path):
     assert value_and_cache_hits() == "22 0"
 
 
+def test_processes_that_share_a_cache_do_not_each_compile(tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "from distbreak.numerics.compiling import kernel\n@kernel\ndef one(): return 1\n"
+    )
+    code = """
+import pathlib, sys, time, slow
+from numba.core import event
+class Dawdle(event.TimingListener):
+    def on_start(self, _): time.sleep(1)
+    def on_end(self, _): pass
+event.register("numba:compile", Dawdle())
+pathlib.Path(sys.argv[1]).touch()
+while len(list(pathlib.Path().glob("*.ready"))) < 2: time.sleep(0.01)
+print(slow.one(), len(slow.one.stats.cache_misses))
+"""
+    both = [
+        subprocess.Popen([sys.executable, "-c", code, ready], cwd=tmp_path, stdout=subprocess.PIPE)
+        for ready in ("a.ready", "b.ready")
+    ]
+    assert sorted(each.communicate()[0].strip() for each in both) == [b"1 0", b"1 1"]
+
+
 def test_without_the_private_stamp_nothing_is_cached_and_it_is_said(monkeypatch):
     monkeypatch.setattr(caching.IndexDataCacheFile, "__init__", lambda *_, **__: None)
     with pytest.warns(RuntimeWarning, match="compiles them afresh"):
