@@ -15,6 +15,8 @@ from numba.extending import is_jitted
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _LONGEST_WAIT = 600.0
 """Seconds to wait for a kernel that another process is compiling, before doing so too."""
+_UNDER_WAY: list[str] = []
+"""The kernels being loaded or compiled, from caller to callee. numba's lock guards it."""
 
 
 @overload
@@ -53,6 +55,7 @@ def _cache_safely(compiled: Any) -> bool:
         index = compiled._cache._cache_file
         index._source_stamp = (index._source_stamp, sources)
         compiled.compile = _in_turn(compiled.compile, index._load_index, index._index_path)
+        compiled._cache.load_overload = _unless_callee(compiled._cache.load_overload)
     except AttributeError:
         warnings.warn(
             f"With numba {numba.__version__}, distbreak cannot tell whether cached kernels are "
@@ -70,19 +73,27 @@ def _in_turn(
 ) -> Callable[[Any], Any]:
     """Of the processes that share a cache, one compiles a kernel, and the others then load it.
 
-    Locks are taken from caller to callee, so none waits in a circle. A cached kernel takes none.
+    Only the outermost kernel takes a lock, and only if it is not cached.
     """
 
     def compile_once(signature: Any) -> Any:
         with global_compiler_lock, ExitStack() as stack:
-            if not cached():
+            if not _UNDER_WAY and not cached():
                 from filelock import FileLock
 
                 with suppress(OSError, NotImplementedError):  # a timeout, or a disk without locks
                     stack.enter_context(FileLock(f"{index}.lock", timeout=_LONGEST_WAIT))
+            _UNDER_WAY.append(index)
+            stack.callback(_UNDER_WAY.pop)
             return load_or_compile(signature)
 
     return compile_once
+
+
+def _unless_callee(load: Callable[..., Any]) -> Callable[..., Any]:
+    """Code from the cache is optimised a little differently within its caller, and fast math then
+    rounds differently. So a kernel is compiled with all that it calls, whatever is cached."""
+    return lambda *wanted: load(*wanted) if len(_UNDER_WAY) <= 1 else None
 
 
 def _inline_fast_math(newest: Any) -> None:

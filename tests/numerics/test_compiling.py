@@ -50,6 +50,17 @@ def test_the_cache_serves_until_a_callee_or_a_constant_is_edited(tmp_path):
     assert value_and_cache_hits() == "22 0"
 
 
+def test_a_kernel_is_compiled_with_its_callees_even_if_they_are_cached(tmp_path):
+    (tmp_path / "pair.py").write_text(
+        "from distbreak.numerics.compiling import kernel\n"
+        "@kernel\ndef inner(): return 1\n@kernel\ndef outer(): return inner()\n"
+    )
+    for name in ("inner", "outer"):
+        code = f"import pair; print(pair.{name}(), len(pair.inner.stats.cache_hits))"
+        printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert printed.split() == ["1", "0"]
+
+
 def test_processes_that_share_a_cache_do_not_each_compile(tmp_path):
     (tmp_path / "slow.py").write_text(
         "from distbreak.numerics.compiling import kernel\n@kernel\ndef one(): return 1\n"
