@@ -37,8 +37,8 @@ def test_estimates_that_are_not_significant_raise_no_alert(noise, tmp_path, cli)
     assert pd.read_csv(tmp_path / "out" / "changes.csv").empty
 
 
-@pytest.mark.parametrize("method", methods.METHODS)
-def test_every_method_has_the_switch(method):
+@pytest.mark.parametrize("method", sorted(set(methods.METHODS) - {"monitor"}))
+def test_every_method_from_a_paper_has_the_switch(method):
     model = methods.module(method, "options").Options
     needed = {name: "x" for name, field in model.model_fields.items() if field.is_required()}
     assert model.parse(needed, method).inference == "robust"

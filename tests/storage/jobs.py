@@ -236,7 +236,7 @@ def with_results_in_one_array(patch):
         write(xr.Dataset({"key": key}, attrs=attrs), path)
 
     patch.setattr(outputs, "write_result", write_one)
-    patch.setattr(storage, "open_result", lambda path: results[read(path)["key"].item()])
+    patch.setattr(storage, "open_result", lambda path, lazy=False: results[read(path)["key"].item()])
 
 
 def without_repeated_work(patch):
@@ -250,6 +250,8 @@ def without_repeated_work(patch):
 
         return call
 
+    compare = matching.compare
+    patch.setattr(matching, "compare", lambda *given: list(compare(*given)))
     for module, names in {
         findings: ("breaks", "units", "sentences"),
         outputs: ("section",),
