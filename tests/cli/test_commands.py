@@ -228,7 +228,9 @@ def test_simulate_inspect_and_ingest(cli):
 
 def test_a_script_without_a_main_guard_can_start_a_cluster(here):
     write_scan(here)
-    (here / "script.py").write_text("import distbreak as db\nprint(list(db.run('scan.toml', workers=1)))\n")
+    (here / "script.py").write_text(
+        "import distbreak as db\nprint(list(db.run('scan.toml', workers=1)))\n"
+    )
     ran = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
     assert (ran.stdout, ran.stderr) == ("['scan']\n", "")
     assert record_of(here / "out/scan")["cluster"]["kind"] == "local"

@@ -236,7 +236,9 @@ def with_results_in_one_array(patch):
         write(xr.Dataset({"key": key}, attrs=attrs), path)
 
     patch.setattr(outputs, "write_result", write_one)
-    patch.setattr(storage, "open_result", lambda path, lazy=False: results[read(path)["key"].item()])
+    patch.setattr(
+        storage, "open_result", lambda path, lazy=False: results[read(path)["key"].item()]
+    )
 
 
 def without_repeated_work(patch):
