@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 import xarray as xr
 from pyproj import Transformer
+from pyproj.exceptions import ProjError
 
 from distbreak.io.crs import parse_crs
 from distbreak.io.names import LATITUDE, folded
@@ -29,8 +30,11 @@ class Ground:
         self.crs = DEGREES if folded(dims[0]) in LATITUDE else None
         self.crs = stated["spatial_ref"].attrs["crs_wkt"] if stated else self.crs
         self.shape = len(y), len(x)
+        try:
+            self._to_degrees = self.crs and Transformer.from_crs(self.crs, DEGREES, always_xy=True)
+        except ProjError:  # a local grid, or a text that names no CRS, lies nowhere on the Earth
+            self.crs = self._to_degrees = None
         self._is_geographic = self.crs is not None and parse_crs(self.crs).is_geographic
-        self._to_degrees = self.crs and Transformer.from_crs(self.crs, DEGREES, always_xy=True)
 
     @property
     def around(self) -> int:
