@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _CELL_BYTES = {"stored": 5, "csv": 12, "parquet": 5, "none": 0}
-FEWEST_UNITS = 2**15
-"""A result with fewer takes some megabytes, and the client is quicker to write it alone."""
+FEWEST_UNITS = 2**17
+"""A result with fewer takes at most some 100 MB, and the client is quicker to write it alone."""
 
 
 @dataclass(frozen=True)
