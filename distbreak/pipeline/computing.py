@@ -59,13 +59,7 @@ def _last_result(run: Path, step: Step) -> xr.Dataset | None:
     record = (read_record(run) or {}).get("steps", {}).get(step.name, {})
     if record.get("method") != step.method:
         return None
-    try:
-        return large.opened(run / step.name, record)
-    except RunError:  # a read that failed says nothing of what is there
-        raise
-    except DistbreakError:
-        say("warning", f"The last result of {step.name} is gone, so it starts anew.")
-        return None
+    return large.opened_unless_gone(run / step.name, record, "it starts anew")
 
 
 class Computation:

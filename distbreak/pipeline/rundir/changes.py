@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from distbreak.errors import DistbreakError, RunError
 from distbreak.io.safe_csv import write_csv
 from distbreak.pipeline.rundir import large
 from distbreak.pipeline.rundir.directory import Record, read_record
-from distbreak.pipeline.rundir.progress import say
 from distbreak.pipeline.rundir.spools import Spool
 
 if TYPE_CHECKING:
@@ -37,7 +35,11 @@ def write(
             if not before or before["fingerprints"] != step["fingerprints"]:
                 from distbreak.pipeline.rundir.matching import compare
 
-                old = _of_last_run(old_run / name, before) if old_run and before else None
+                old = None
+                if old_run and before:
+                    old = large.opened_unless_gone(
+                        old_run / name, before, "all its breaks count as new"
+                    )
                 new = fresh[name] if name in fresh else large.opened(new_run / name, step)
                 for row in compare(old, new, new_run):
                     kinds[row[0]].append((name, *row))
@@ -52,13 +54,3 @@ def write(
 def _table(rows: list[tuple[Any, ...]]) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=COLUMNS, dtype=object)
     return table.astype({"size": float, "previous_size": float})
-
-
-def _of_last_run(folder: Path, step: Record) -> "xr.Dataset | None":
-    try:
-        return large.opened(folder, step)
-    except RunError:  # a read that failed says nothing of what is there
-        raise
-    except DistbreakError:
-        say("warning", f"The last result of {folder.name} is gone, so all its breaks count as new.")
-        return None

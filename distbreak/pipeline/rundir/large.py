@@ -13,9 +13,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from distbreak import methods
+from distbreak.errors import DistbreakError, RunError
 from distbreak.io import paths
 from distbreak.io.stores import files
 from distbreak.pipeline.rundir.directory import Record, RunDirectory
+from distbreak.pipeline.rundir.progress import say
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -63,6 +65,17 @@ def opened(folder: Path, step: Record, fewest: int | None = None) -> "xr.Dataset
 
     units = sum(step["statuses"].values())
     return open_result(folder / "result.zarr", lazy=units >= (fewest or FEWEST_UNITS))
+
+
+def opened_unless_gone(folder: Path, step: Record, consequence: str) -> "xr.Dataset | None":
+    """An earlier run's result, or else None and a warning of the `consequence`."""
+    try:
+        return opened(folder, step)
+    except RunError:  # a read that failed says nothing of what is there
+        raise
+    except DistbreakError:
+        say("warning", f"The last result of {folder.name} is gone, so {consequence}.")
+        return None
 
 
 def is_lost(directory: RunDirectory, step: Record) -> bool:
