@@ -115,8 +115,6 @@ def _import_for_workers(preload: Sequence[str]) -> None:
     gc.disable()  # imports make no garbage, and collections would only slow them
     for name in ("distributed", "distbreak.engine.parcels", *preload):
         import_module(name)
-    if numba := sys.modules.get("numba"):  # it builds its tables at a process's first call
-        numba.njit(lambda: None)()
     gc.freeze()
     gc.enable()
 

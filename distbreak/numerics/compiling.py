@@ -10,9 +10,10 @@ from typing import Any, TypeVar, cast, overload
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import is_jitted
+from numba.core.registry import CPUDispatcher
 
 from distbreak.numerics.interpreting import or_interpreted
+from distbreak.numerics.loading import without_compiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _LONGEST_WAIT = 600.0
@@ -57,7 +58,7 @@ def _cache_safely(compiled: Any) -> bool:
         index = compiled._cache._cache_file
         index._source_stamp = (index._source_stamp, sources)
         compiled.compile = _in_turn(compiled.compile, index._load_index, index._index_path)
-        compiled._cache.load_overload = _unless_callee(compiled._cache.load_overload)
+        compiled._cache.load_overload = _unless_callee(without_compiler(compiled._cache))
         compiled._compile_for_args = or_interpreted(compiled, index._load_index)
     except AttributeError:
         warnings.warn(
@@ -112,7 +113,7 @@ def _inline_fast_math(newest: Any) -> None:
     def reaches_fast_math(compiled: Any) -> bool:
         function = compiled.py_func
         names = with_newest if function.__globals__ is module else function.__globals__
-        callees = [names[n] for n in function.__code__.co_names if is_jitted(names.get(n))]
+        callees = [names[n] for n in function.__code__.co_names if _is_kernel(names.get(n))]
         fast = [
             callee for callee in callees if callee is not compiled and reaches_fast_math(callee)
         ]
@@ -120,7 +121,7 @@ def _inline_fast_math(newest: Any) -> None:
             callee.targetoptions["forceinline"] = True
         return bool(fast or compiled.targetoptions.get("fastmath"))
 
-    for compiled in (newest, *filter(is_jitted, list(module.values()))):
+    for compiled in (newest, *filter(_is_kernel, list(module.values()))):
         reaches_fast_math(compiled)
 
 
@@ -130,9 +131,13 @@ def _sources(function: Any, found: dict[str, str]) -> dict[str, str]:
     constants = {n: v for n, v in names.items() if n.isupper() and isinstance(v, int | float)}
     found[file] = f"{_digest(file)} {constants}"
     for value in names.values():
-        if is_jitted(value) and value.py_func.__code__.co_filename not in found:
+        if _is_kernel(value) and value.py_func.__code__.co_filename not in found:
             _sources(value.py_func, found)
     return found
+
+
+def _is_kernel(value: Any) -> bool:
+    return type(value) is CPUDispatcher  # asked so often that `is_jitted` would slow the imports
 
 
 @cache
