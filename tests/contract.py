@@ -64,7 +64,7 @@ def check_result(result):
     check_findings(result)
     pd.testing.assert_frame_equal(db.breaks(stored), db.breaks(result), check_dtype=False)
     assert db.summary(stored) == db.summary(result) != ""
-    assert picture(db.plot(stored), "png", dpi=30).startswith(b"\x89PNG")
+    assert picture(db.plot(stored), dpi=30).startswith(b"\x89PNG")
     for _, subject in subjects(stored)[:2]:
         figure = db.plot(subject)
         assert figure.axes[0].get_xlabel() or figure.axes[-1].get_xlabel()

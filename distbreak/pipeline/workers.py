@@ -9,5 +9,4 @@ def worker_pool(pipeline: Pipeline) -> WorkerPool:
     plans = [f"distbreak.methods.{step.method}.plan" for step in pipeline.steps]
     in_zarr = any(path.endswith(".zarr") for path in pipeline.paths)
     reader = ["zarr"] if in_zarr else ["rasterio"] if pipeline.kind == "raster" else []
-    drawing = ["distbreak.report.plots", "matplotlib.backends.backend_agg"]
-    return WorkerPool([*plans, *reader, *drawing])
+    return WorkerPool([*plans, *reader, "distbreak.report.plots"])

@@ -75,7 +75,7 @@ def shown_events(result: xr.Dataset, drawn: bool) -> dict[str, Any] | None:
         from distbreak.methods._series.events.figures import event_map
         from distbreak.report.plots import draw, picture
 
-        png = picture(draw(event_map, table, result, dims), "png")
+        png = picture(draw(event_map, table, result, dims))
     total, table = table.attrs["total"], table.drop(columns="geometry", errors="ignore")
     table.insert(0, "event", range(1, len(table) + 1))
     listed = table.head(_MOST_LISTED).round({"lat": 4, "lon": 4})

@@ -55,4 +55,4 @@ def start_drawing(
 def _png(subject: xr.Dataset) -> bytes:
     from distbreak.report.plots import picture, plot
 
-    return picture(plot(subject), "png")
+    return picture(plot(subject))

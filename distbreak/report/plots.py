@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib as mpl
 import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
@@ -37,7 +38,7 @@ class _Figure(Figure):
     """Shows itself in a notebook, whether or not pyplot has been imported."""
 
     def _repr_png_(self) -> bytes:
-        return picture(self, "png")
+        return picture(self)
 
 
 def plot(result: xr.Dataset, *, unit: Any = None, data: "Data | None" = None) -> Figure:
@@ -87,14 +88,17 @@ def plot(result: xr.Dataset, *, unit: Any = None, data: "Data | None" = None) ->
     return figure
 
 
-def picture(figure: Figure, kind: str, dpi: int = 100) -> bytes:
-    buffer = io.BytesIO()
+def picture(figure: Figure, dpi: int = 100) -> bytes:
+    """A PNG file. `savefig` would draw the same one twice."""
+    buffer, own_dpi = io.BytesIO(), figure.dpi
     with warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes; the page's text has it right.
         warnings.filterwarnings(
             "ignore", "Glyph .* missing from font|Matplotlib currently does not"
         )
-        figure.savefig(buffer, format=kind, dpi=dpi)
+        figure.set_dpi(dpi)
+        FigureCanvasAgg(figure).print_png(buffer)
+    figure.set_dpi(own_dpi)
     return buffer.getvalue()
 
 

@@ -79,7 +79,7 @@ def test_users_text_stays_text_in_files_figures_and_the_terminal(hostile, cli):
         assert not any(unit.startswith(("=", "@", "+", "-")) for unit in units)
     assert {path.name for path in out.parent.iterdir()} == {"out", "data.parquet", "scan.toml"}
     figure = db.plot(result, unit="$x^$")
-    assert picture(figure, "png")
+    assert picture(figure)
     assert r"\$x^\$" in figure.axes[0].get_title("left")
     assert "\x1b" not in cli("status", out).out
 

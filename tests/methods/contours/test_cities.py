@@ -272,4 +272,4 @@ def test_any_city_can_be_drawn_with_or_without_the_data():
     bare, lit = db.plot(result, unit=name), db.plot(result, unit=name, data=data)
     assert (len(bare.axes[0].collections), len(lit.axes[0].collections)) == (0, 1)
     assert name in lit.axes[0].get_title("left")
-    assert picture(lit, "png", dpi=30).startswith(b"\x89PNG")
+    assert picture(lit, dpi=30).startswith(b"\x89PNG")

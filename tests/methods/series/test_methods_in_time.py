@@ -231,7 +231,7 @@ def test_a_stack_gives_maps_that_keep_their_place(method, tmp_path):
     stack = xr.Dataset({"light": (("time", "y", "x"), light)}, coords).rio.write_crs(32634)
     result = method(stack.chunk(x=2))
     assert result["largest_size"].rio.crs == "EPSG:32634"
-    assert picture(db.plot(result), "png", dpi=30)
+    assert picture(db.plot(result), dpi=30)
     write_files(result, tmp_path)
     for name, value in {"n_breaks": 2, "largest_location": 2017.5, "largest_size": 5}.items():
         with rasterio.open(tmp_path / f"{name}.tif") as file:
