@@ -19,6 +19,7 @@ import xarray as xr
 from distbreak.errors import DistbreakError, RunError
 from distbreak.io import paths
 from distbreak.io.paths import PathLike
+from distbreak.io.stores import files
 from distbreak.io.stores.folder_names import folder_names
 
 if TYPE_CHECKING:
@@ -58,6 +59,8 @@ def begin_result(
 
     `unwritten` flags, for some of those, the tiles that will hold the fill value and have no chunk.
     """
+    from zarr.storage import MemoryStore
+
     from distbreak.io.stores.store import CODEC
 
     names = folder_names(
@@ -85,8 +88,12 @@ def begin_result(
             variable.encoding["chunks"] = (
                 (min(rows, len(variable)), *variable.shape[1:]) if rows else ()
             )
-    group = _group(path, read_only=False)
-    stored.to_zarr(group, mode="w-", consolidated=False, zarr_format=3, write_empty_chunks=True)
+    # In memory first, since Zarr would ask the store several questions for each small array.
+    made: dict[str, Any] = {}
+    stored.load().to_zarr(
+        MemoryStore(made), consolidated=False, zarr_format=3, write_empty_chunks=True
+    )
+    files.write_folder(_location(path), {key: held.to_bytes() for key, held in made.items()})
     return Arrays(paths.absolute(path), names)
 
 

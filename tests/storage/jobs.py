@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 import distbreak as db
+import distbreak.pipeline.computing  # or it would keep the stand-ins below for good
 from distbreak.io import paths, rasters, tables
 from distbreak.io.stores import files
 from distbreak.io.stores.store import is_store, read_manifest

@@ -9,7 +9,7 @@ import posixpath
 import shutil
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -80,6 +80,29 @@ def write_racing(file: PathLike, content: bytes) -> None:
             draft.write_bytes(content)
 
 
+def write_folder(folder: PathLike, contents: Mapping[str, bytes]) -> None:
+    """A new folder that nobody reads yet. It is not yet safe on the disk."""
+
+    def write_one(name: str) -> None:
+        _make_parent(file := joined(folder, name))
+        if is_url(file):
+            write(file, contents[name])
+        else:
+            Path(file).write_bytes(contents[name])
+
+    for names in reversed(_own_and_nested(contents)):
+        _for_each(write_one, names, remote=is_url(folder))
+
+
+def _make_parent(file: PathLike) -> None:
+    if not is_url(file):
+        Path(file).parent.mkdir(parents=True, exist_ok=True)
+    elif not paths.in_object_store(file):
+        system, inner = paths.filesystem(file)
+        with paths.remote_errors():
+            system.makedirs(posixpath.dirname(inner), exist_ok=True)
+
+
 def make_folder(path: PathLike) -> None:
     if not is_url(path):
         Path(path).mkdir(exist_ok=True)
@@ -91,7 +114,8 @@ def remove(path: PathLike) -> None:
         _remove_file(path)
     elif paths.in_object_store(path):
         # One by one: fsspec's `rm` takes a name for a glob, and s3fs's ignores refused deletions.
-        own, nested = ([joined(path, name) for name in names] for names in _own_and_nested(path))
+        listed = _own_and_nested(paths.files_under(path))
+        own, nested = ([joined(path, name) for name in names] for names in listed)
         _for_each(_remove_file, own or [os.fspath(path)], remote=True)
         _for_each(_remove_file, nested, remote=True)
     elif is_url(path):  # it has real folders
@@ -117,12 +141,11 @@ def _remove_file(file: PathLike) -> None:
             Path(file).unlink()
 
 
-def _own_and_nested(folder: PathLike) -> tuple[list[str], list[str]]:
+def _own_and_nested(names: Collection[str]) -> tuple[list[str], list[str]]:
     """A folder's own files vouch for the rest, so they are the last to come and the first to go.
 
     Half a Zarr group with its zarr.json would open, and be read with missing values.
     """
-    names = paths.files_under(folder)
     return [name for name in names if "/" not in name], [name for name in names if "/" in name]
 
 
@@ -146,7 +169,7 @@ def copy(source: PathLike, target: PathLike) -> None:
     if not paths.is_folder(source):
         _copy_file(source, target)
         return
-    for names in reversed(_own_and_nested(source)):
+    for names in reversed(_own_and_nested(paths.files_under(source))):
         _for_each(
             lambda name: _copy_file(joined(source, name), joined(target, name)),
             names,
@@ -171,14 +194,12 @@ def move(source: PathLike, target: Path) -> None:
 
 
 def _copy_file(source: PathLike, target: PathLike) -> None:
+    _make_parent(target)
     if is_url(target):
         system, inner = paths.filesystem(target)
         with paths.remote_errors():
-            if not paths.in_object_store(target):
-                system.makedirs(posixpath.dirname(inner), exist_ok=True)
             system.put_file(os.fspath(source), inner)
         return
-    Path(target).parent.mkdir(parents=True, exist_ok=True)
     with drafting(Path(target)) as draft:
         if is_url(source):
             system, inner = paths.filesystem(source)
