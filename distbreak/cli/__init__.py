@@ -1,6 +1,5 @@
 """The `distbreak` command. Commands import the numerical stack only once they run."""
 
-import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -12,6 +11,7 @@ import click
 from distbreak import __version__, methods
 from distbreak.cli import logs
 from distbreak.cli.flags import examples
+from distbreak.cli.process import exit_after, spare_imports_from_collection
 from distbreak.errors import DistbreakError, RunError, suggest
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
@@ -105,8 +105,5 @@ def main() -> None:
     signal.signal(signal.SIGTERM, _terminate)
     for stream in (sys.stdout, sys.stderr):  # cron's locale may not hold a unit's name
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    # Imports make a million lasting objects, which the collector would go through again and again.
-    gc.set_threshold(100_000)
-    status = invoke()
-    gc.freeze()
-    sys.exit(status)
+    spare_imports_from_collection()
+    exit_after(invoke)

@@ -15,19 +15,13 @@ import xxhash
 from pydantic import BaseModel
 
 from distbreak.engine.uniform import once
+from distbreak.io.source import source_version
 
 
 def fingerprint(*values: Any) -> str:
     digest = xxhash.xxh3_128()
     _feed(digest, values)
     return digest.hexdigest()
-
-
-@cache
-def source_version() -> str:
-    """A hash of our source, since an edit need not change the version number."""
-    root = Path(__file__).parents[1]
-    return fingerprint([path.read_bytes() for path in sorted(root.rglob("*.py"))])
 
 
 @cache

@@ -7,9 +7,9 @@ from typing import Any
 from distributed import Client
 
 from distbreak._version import __version__
-from distbreak.engine.fingerprint import source_version
 from distbreak.errors import DistbreakError, listing
 from distbreak.io.paths import PathLike, joined
+from distbreak.io.source import source_version
 from distbreak.io.stores import files
 
 _MOST_PATHS = 200
@@ -26,7 +26,9 @@ def check_workers(client: Client, sources: Sequence[str], checkpoints: PathLike)
             import fsspec
 
             from distbreak._version import __version__
-            from distbreak.engine.fingerprint import source_version
+
+            # Every release has it here.
+            from distbreak.engine.fingerprint import source_version  # type: ignore[attr-defined]
         except ImportError:
             return {"code": "no distbreak"}
 

@@ -23,6 +23,7 @@ from distbreak.io.layout import (
 )
 from distbreak.io.names import find_name
 from distbreak.io.paths import Paths, expand, is_zarr, name_of, reading
+from distbreak.io.rasters.archives import IMAGE_NAME, archived_images, is_raster_name
 from distbreak.wording import counted, percent
 
 SAMPLE_VALUES = 2**23
@@ -33,16 +34,15 @@ _TABLE_NAMES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".xl
 
 def kind_of(path: Paths) -> Literal["table", "raster"]:
     """By the files' names, and by their content where a format can hold either."""
-    from distbreak.io.rasters.archives import IMAGE_NAME, archived_images
-    from distbreak.io.rasters.formats import container_of, is_raster_name
-    from distbreak.io.stores.store import is_store, read_manifest
-
     files = expand(path)
     first = next(filter(is_raster_name, files), files[0])
     if IMAGE_NAME.search(name_of(first)):
         return "raster"
     if first.lower().removesuffix(".gz").endswith(_TABLE_NAMES):
         return "table"
+    from distbreak.io.rasters.formats import container_of
+    from distbreak.io.stores.store import is_store, read_manifest
+
     if is_zarr(first) and is_store(first):
         return "raster" if read_manifest(first).kind == "raster" else "table"
     with reading(first):

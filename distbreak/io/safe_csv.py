@@ -24,16 +24,19 @@ def write_csv(table: pd.DataFrame | Iterable[pd.DataFrame], path: Path) -> None:
 def csv_bytes(table: pd.DataFrame, header: bool = True) -> Iterator[bytes]:
     """Text that a spreadsheet would run as a formula has an apostrophe before it."""
     names = _inert(pa.array(list(map(str, table.columns)))).to_pylist()
+    if header:
+        yield _written(pa.Table.from_arrays([pa.nulls(0)] * len(names), names), header=True)
     # Dates are spelt once for all rows, so that either all of them show a time of day or none.
-    columns = [_spelt(column) for _, column in table.items()]
-    for start in range(0, max(len(table), 1), _ROWS_AT_ONCE):
+    columns = [_spelt(column) for _, column in table.items()] if len(table) else []
+    for start in range(0, len(table), _ROWS_AT_ONCE):
         cells = [_cells(column.iloc[start : start + _ROWS_AT_ONCE]) for column in columns]
-        sink, options = (
-            pa.BufferOutputStream(),
-            csv.WriteOptions(include_header=header and not start),
-        )
-        csv.write_csv(pa.Table.from_arrays(cells, names), sink, options)
-        yield bytes(sink.getvalue())
+        yield _written(pa.Table.from_arrays(cells, names), header=False)
+
+
+def _written(table: pa.Table, header: bool) -> bytes:
+    sink = pa.BufferOutputStream()
+    csv.write_csv(table, sink, csv.WriteOptions(include_header=header))
+    return bytes(sink.getvalue())
 
 
 def row_ends(text: bytes) -> np.ndarray:

@@ -1,6 +1,6 @@
 """A pipeline's input: opened as each step needs it."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
@@ -8,8 +8,10 @@ from distbreak import io, simulate
 from distbreak.engine.fingerprint import fingerprint
 from distbreak.io import layout
 from distbreak.io.spans import between
-from distbreak.panel.zones import Zonal
 from distbreak.pipeline.config.spec import Pipeline, Step
+
+if TYPE_CHECKING:
+    from distbreak.panel.zones import Zonal
 
 
 class Inputs:
@@ -53,6 +55,8 @@ class Inputs:
 
     def _zoned(self, reading: dict[str, Any]) -> xr.Dataset:
         if self._panel is None:
+            from distbreak.panel.zones import Zonal  # it brings the libraries of maps
+
             assert self._pipeline.zones
             self.zonal = Zonal(self._open(reading), self._pipeline.zones)
             self._panel = self.zonal.outline()

@@ -1,13 +1,18 @@
-"""The images in a zip or tar archive, which GDAL reads in place."""
+"""The names of rasters, and the images in a zip or tar archive, which GDAL reads in place."""
 
 import re
 import tarfile
 import zipfile
 
-from distbreak.io.paths import open_file
+from distbreak.io.paths import name_of, open_file
 
 ARCHIVE_NAME = re.compile(r"\.(zip|tar|tgz|tar\.gz)$", re.IGNORECASE)
 IMAGE_NAME = re.compile(r"\.(tiff?|gtiff?|geotiff?|cog|vrt|jp2|img|asc|bil)(\.gz)?$", re.IGNORECASE)
+_CUBE_NAME = re.compile(r"\.(nc4?|cdf|h5|he5|hdf5|zarr)(\.gz)?$", re.IGNORECASE)
+
+
+def is_raster_name(path: str) -> bool:
+    return bool(IMAGE_NAME.search(name_of(path)) or _CUBE_NAME.search(name_of(path)))
 
 
 def archived_images(path: str) -> list[str]:

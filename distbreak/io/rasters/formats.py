@@ -7,7 +7,7 @@ from dataclasses import replace
 from distbreak.errors import DistbreakError, listing
 from distbreak.io.crs import parse_crs
 from distbreak.io.paths import Paths, expand, is_url, is_zarr, name_of, open_file, reading
-from distbreak.io.rasters.archives import ARCHIVE_NAME, IMAGE_NAME, archived_images
+from distbreak.io.rasters.archives import ARCHIVE_NAME, archived_images, is_raster_name
 from distbreak.io.rasters.arrays import Container, Format
 from distbreak.io.rasters.grid import ROUNDING, Box
 from distbreak.io.rasters.image import Image
@@ -16,7 +16,6 @@ from distbreak.io.rasters.options import LIGHT
 MAX_FILES = 200_000
 SLOW_GZIP = "A .gz file is unpacked from its start for every piece read. Ingest it once for speed."
 
-_CUBE_NAME = re.compile(r"\.(nc4?|cdf|h5|he5|hdf5|zarr)(\.gz)?$", re.IGNORECASE)
 _SIDECAR = re.compile(r"\.(xml|ovr|msk|tfw|tifw|wld|prj|hdr|properties)(\.gz)?$", re.IGNORECASE)
 _SIGNATURES: dict[bytes, Format] = {
     b"\x89HDF": "hdf5",
@@ -24,10 +23,6 @@ _SIGNATURES: dict[bytes, Format] = {
     b"CDF\2": "netcdf3",
     **dict.fromkeys([b"II*\0", b"II+\0", b"MM\0*", b"MM\0+"], "tiff"),
 }
-
-
-def is_raster_name(path: str) -> bool:
-    return bool(IMAGE_NAME.search(name_of(path)) or _CUBE_NAME.search(name_of(path)))
 
 
 def raster_files(path: Paths) -> tuple[list[str], list[str]]:

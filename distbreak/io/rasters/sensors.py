@@ -10,8 +10,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from distbreak.io.crs import parse_crs
-
 SENSOR = "sensor"
 DMSP, VIIRS = "DMSP", "VIIRS"
 CALIBRATED, BRIDGED = f"{DMSP} calibrated", f"{DMSP} as simulated from {VIIRS}"
@@ -40,6 +38,8 @@ def sensor_named(text: str) -> str:
 
 def sensor_by_pixel(crs: str | None, height: float) -> str:
     """Only VIIRS comes at 15 arc seconds. DMSP's 30 say nothing, as VIIRS is often put on them."""
+    from distbreak.io.crs import parse_crs  # every method imports this file, and few need pyproj
+
     in_degrees = crs is not None and parse_crs(crs).is_geographic
     return VIIRS if in_degrees and math.isclose(abs(height), 15 / 3600, rel_tol=0.01) else ""
 

@@ -16,6 +16,7 @@ import xxhash
 
 from distbreak.errors import DistbreakError
 from distbreak.io import layout, paths
+from distbreak.io.source import source_version
 from distbreak.io.stores import staging
 from distbreak.io.tables import arrays, formats
 from distbreak.io.tables.batches import Batches, fixed_part, with_key_names
@@ -78,14 +79,9 @@ class Files:
     def key(self, options: TableOptions) -> str:
         """Differs whenever the staged rows could."""
         undated = any(marks[-1] is None for _, files in self.stamp for marks in files)
-        facts = [self.patterns, self.stamp, options.model_dump(), date.today().year, _readers()]
+        readers = [source_version(), date.today().year]
+        facts = [self.patterns, self.stamp, options.model_dump(), readers]
         return xxhash.xxh3_128_hexdigest(os.urandom(16) if undated else json.dumps(facts).encode())
-
-
-@cache
-def _readers() -> str:
-    sources = sorted(Path(__file__).parents[2].rglob("*.py"))
-    return xxhash.xxh3_128_hexdigest(b"".join(source.read_bytes() for source in sources))
 
 
 def open_with(path: Any, options: TableOptions) -> xr.Dataset:
