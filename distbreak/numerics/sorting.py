@@ -34,8 +34,9 @@ def argsort(values: np.ndarray) -> np.ndarray:
         waiting -= 1
         start, stop = crowded[waiting, 0], crowded[waiting, 1]
         buckets = _deal(keys[start:stop], order[start:stop], spare, bucket, ends)
-        for i in range(stop - start):
-            keys[start + i] = values[order[start + i]]
+        own, places = keys[start:stop], order[start:stop].view(np.uint64)
+        for i in range(len(own)):
+            own[i] = values[places[i]]
         first = start
         for b in range(buckets):
             last = start + ends[b]
@@ -43,6 +44,8 @@ def argsort(values: np.ndarray) -> np.ndarray:
                 crowded[waiting, 0], crowded[waiting, 1] = first, last
                 waiting += 1
             first = last
+    _swap_pairs(keys, order)
+    _swap_pairs(keys[1:], order[1:])
     _insertion_sort(keys, order)
     return order
 
@@ -92,8 +95,20 @@ def _bulk(keys: np.ndarray, low: float, high: float) -> tuple[float, float]:
 
 
 @kernel
+def _swap_pairs(keys: np.ndarray, order: np.ndarray) -> None:
+    """Without branches, which spares the insertion sort most of those that nobody can predict."""
+    for i in range(len(keys) // 2):
+        left, right, first, second = keys[2 * i], keys[2 * i + 1], order[2 * i], order[2 * i + 1]
+        swap = left > right
+        keys[2 * i], keys[2 * i + 1] = right if swap else left, left if swap else right
+        order[2 * i], order[2 * i + 1] = second if swap else first, first if swap else second
+
+
+@kernel
 def _insertion_sort(keys: np.ndarray, order: np.ndarray) -> None:
     for i in range(1, len(keys)):
+        if keys[i - 1] <= keys[i]:
+            continue
         key, index, place = keys[i], order[i], i
         while place > 0 and keys[place - 1] > key:
             keys[place], order[place] = keys[place - 1], order[place - 1]
