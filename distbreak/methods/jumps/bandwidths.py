@@ -8,11 +8,11 @@ import numpy as np
 
 from distbreak.methods.jumps.neighbours import neighbour_noise, noise_within
 from distbreak.methods.jumps.sample import MASS_POINTS
-from distbreak.methods.jumps.windows import SUMS_IN_ANY_ORDER, count_below, window
+from distbreak.methods.jumps.windows import SUMS_IN_ANY_ORDER, count_below, quick_taper, window
 from distbreak.numerics.compiling import kernel
 from distbreak.numerics.linalg import cholesky, solve
 from distbreak.numerics.spread import NORMAL_QUARTILE_RANGE, robust_spread
-from distbreak.numerics.weights import Weighting, taper
+from distbreak.numerics.weights import Weighting
 
 _TERMS = 5
 _STAGES = ((3, 3), (2, 2), (1, 0))
@@ -109,18 +109,15 @@ def _bandwidth(
             whole = JUST_BEYOND * (x[-1] - threshold if side else threshold - x[0])
             reach = chosen if stage else whole
             start, stop = _side(x, threshold, split, side, reach, weighting)
-            top, variance = np.nan, 0.0
+            top, variance, scale = np.nan, 0.0, 1 / reach
             if _distinct(rank, start, stop) > order + 1:
-                near, outcome = x[start:stop], y[start:stop]
-                sums = _sums(near, outcome, threshold, reach, weighting)
-                row = _inverse_row(sums, order + 1, order + 1)
-                top = _combine(row, sums[2 * _TERMS - 1 :])
-                if stage:
-                    own = noise_within(near, outcome, noise[start:stop])
-                    variance = _sandwich(near, own, threshold, reach, weighting, row)
+                near, outcome, own = x[start:stop], y[start:stop], noise[start:stop]
+                own = noise_within(near, outcome, own) if stage else own
+                row = _inverse_row(_sums(near, threshold, scale, weighting), order + 1, order + 1)
+                top, variance = _coefficient(near, outcome, own, threshold, scale, weighting, row)
             constant = constants[stage, side] * (pilot / reach) ** (order + 1)
             bias += constant * top if side else -constant * top
-            uncertainty += 3 * constant**2 * variance
+            uncertainty += 3 * constant**2 * variance if stage else 0.0
         squared_bias = bias**2 / inflation + uncertainty
         ratio = (2 * aim + 1) * variances[stage] / (2 * (order + 1 - aim) * squared_bias)
         if not ratio > 0:  # too few distinct values or no noise: the rule has no answer
@@ -145,19 +142,21 @@ def _pilot_fits(
     weighting: Weighting,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each stage, the variance of its aim and each side's bias per unit of the next power."""
-    variances, constants = np.zeros(3), np.zeros((3, 2))
+    variances, constants, scale = np.zeros(3), np.zeros((3, 2)), 1 / pilot
     for side in range(2):
         start, stop = _side(x, threshold, split, side, pilot, weighting)
         if _distinct(rank, start, stop) < _TERMS - 1:
             variances[0] = np.nan
             break
         near, outcome = x[start:stop], y[start:stop]
-        sums = _sums(near, outcome, threshold, pilot, weighting)
+        sums = _sums(near, threshold, scale, weighting)
         own = noise_within(near, outcome, noise[start:stop])
         for stage in range(3):
             order, aim = _STAGES[stage]
             row = _inverse_row(sums, order, aim)
-            variances[stage] += _sandwich(near, own, threshold, pilot, weighting, row)
+            variances[stage] += _coefficient(near, outcome, own, threshold, scale, weighting, row)[
+                1
+            ]
             constants[stage, side] = _combine(row, sums[order + 1 :])
     return variances, constants
 
@@ -176,24 +175,18 @@ def _distinct(rank: np.ndarray, start: int, stop: int) -> float:
 
 
 @kernel(fastmath=SUMS_IN_ANY_ORDER)
-def _sums(
-    x: np.ndarray, y: np.ndarray, threshold: float, reach: float, weighting: Weighting
-) -> np.ndarray:
-    """Weighted sums of u^0 to u^8, and then of y u^0 to y u^4."""
-    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = t0 = t1 = t2 = t3 = t4 = 0.0
-    scale = 1 / reach
+def _sums(x: np.ndarray, threshold: float, scale: float, weighting: Weighting) -> np.ndarray:
+    """Weighted sums of u^0 to u^8."""
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = 0.0
     for i in range(len(x)):
         u = (x[i] - threshold) * scale
-        k0 = taper(weighting, u)
-        k1, u2 = k0 * u, u * u
-        k2, k3, u4 = k0 * u2, k1 * u2, u2 * u2
-        k4 = k0 * u4
+        k0, u2 = quick_taper(weighting, u), u * u
+        k1, k2, u4 = k0 * u, k0 * u2, u2 * u2
+        k3, k4 = k1 * u2, k0 * u4
         s0, s1, s2, s3, s4 = s0 + k0, s1 + k1, s2 + k2, s3 + k3, s4 + k4
         s5, s6, s7, s8 = s5 + k1 * u4, s6 + k2 * u4, s7 + k3 * u4, s8 + k4 * u4
-        t0, t1, t2 = t0 + k0 * y[i], t1 + k1 * y[i], t2 + k2 * y[i]
-        t3, t4 = t3 + k3 * y[i], t4 + k4 * y[i]
-    sums = np.empty(3 * _TERMS - 1)
-    for place, value in enumerate((s0, s1, s2, s3, s4, s5, s6, s7, s8, t0, t1, t2, t3, t4)):
+    sums = np.empty(2 * _TERMS - 1)
+    for place, value in enumerate((s0, s1, s2, s3, s4, s5, s6, s7, s8)):
         sums[place] = value
     return sums
 
@@ -219,20 +212,21 @@ def _combine(row: np.ndarray, sums: np.ndarray) -> float:
 
 
 @kernel(fastmath=SUMS_IN_ANY_ORDER)
-def _sandwich(
+def _coefficient(
     x: np.ndarray,
+    y: np.ndarray,
     noise: np.ndarray,
     threshold: float,
-    reach: float,
+    scale: float,
     weighting: Weighting,
     row: np.ndarray,
-) -> float:
-    """The variance of the coefficient that `row` gives."""
-    total, scale = 0.0, 1 / reach
+) -> tuple[float, float]:
+    """The one that `row` gives, and its variance."""
+    value = variance = 0.0
     for i in range(len(x)):
         u = (x[i] - threshold) * scale
-        share = taper(weighting, u) * (
+        share = quick_taper(weighting, u) * (
             row[0] + u * (row[1] + u * (row[2] + u * (row[3] + u * row[4])))
         )
-        total += share * share * noise[i]
-    return total
+        value, variance = value + share * y[i], variance + share * share * noise[i]
+    return value, variance

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distbreak.methods.jumps.windows import SUMS_IN_ANY_ORDER, count_below, window
+from distbreak.methods.jumps.windows import SUMS_IN_ANY_ORDER, count_below, quick_taper, window
 from distbreak.numerics.compiling import kernel
 from distbreak.numerics.linalg import COLLINEAR
-from distbreak.numerics.weights import Weighting, taper
+from distbreak.numerics.weights import Weighting
 
 FIT = np.dtype(
     [
@@ -98,20 +98,20 @@ def _estimate(
     fit: np.recarray,
 ) -> bool:
     """Fill `fit`, and `weights` with each observation's share in the jump. False if it cannot."""
-    variability = 0.0
+    variability, scale = 0.0, 1 / bandwidth
     for above in range(2):
         start, stop = (fit.split, fit.stop) if above else (fit.start, fit.split)
         if stop - start < model.degree + 2:
             return False
         near, outcome = x[start:stop], y[start:stop]
-        side = _fit_side(near, outcome, threshold, bandwidth, model)
+        side = _fit_side(near, outcome, threshold, scale, model)
         # How the level or the slope at the threshold depends on each coefficient.
         sign = 1.0 if above else -1.0
         level = (sign, -sign * side.mean, sign * (side.mean * side.tilt - side.spread))
         slope = (0.0, sign / bandwidth, -sign * (side.mean + side.tilt) / bandwidth)
         aim = slope if model.derivative else level
         variance, squares, wobble = _robust_sums(
-            near, outcome, threshold, bandwidth, model.weighting, side, aim, weights[start:stop]
+            near, outcome, threshold, scale, model.weighting, side, aim, weights[start:stop]
         )
         if not wobble > 0:
             return False
@@ -129,15 +129,12 @@ def _estimate(
 
 
 @kernel(fastmath=SUMS_IN_ANY_ORDER)
-def _fit_side(
-    x: np.ndarray, y: np.ndarray, threshold: float, bandwidth: float, model: Model
-) -> _Side:
+def _fit_side(x: np.ndarray, y: np.ndarray, threshold: float, scale: float, model: Model) -> _Side:
     """Weighted least squares. The coefficients are NaN where x has too few distinct values."""
     s0 = s1 = s2 = s3 = s4 = t0 = t1 = t2 = 0.0
-    scale = 1 / bandwidth
     for i in range(len(x)):
         u = (x[i] - threshold) * scale
-        k0 = taper(model.weighting, u)
+        k0 = quick_taper(model.weighting, u)
         k1 = k0 * u
         k2 = k1 * u
         s0, s1, s2, s3, s4 = s0 + k0, s1 + k1, s2 + k2, s3 + k2 * u, s4 + k2 * u * u
@@ -158,7 +155,7 @@ def _robust_sums(
     x: np.ndarray,
     y: np.ndarray,
     threshold: float,
-    bandwidth: float,
+    scale: float,
     weighting: Weighting,
     side: _Side,
     aim: tuple[float, float, float],
@@ -168,12 +165,12 @@ def _robust_sums(
 
     The last two give the degrees of freedom of Bell and McCaffrey (2002).
     """
-    (g0, g1, g2), (b0, b1, b2), scale = side.precision, side.coefficient, 1 / bandwidth
+    (g0, g1, g2), (b0, b1, b2) = side.precision, side.coefficient
     a0, a1, a2 = aim[0] * g0, aim[1] * g1, aim[2] * g2
     variance = squares = diagonal = inflation = d00 = d01 = d02 = d11 = d12 = d22 = 0.0
     for i in range(len(x)):
         u = (x[i] - threshold) * scale
-        k, p = taper(weighting, u), u - side.mean
+        k, p = quick_taper(weighting, u), u - side.mean
         q = (u - side.tilt) * p - side.spread
         weights[i] = w = k * (a0 + a1 * p + a2 * q)
         leverage = k * (g0 + g1 * p * p + g2 * q * q)

@@ -3,10 +3,14 @@
 import numpy as np
 
 from distbreak.numerics.compiling import kernel
-from distbreak.numerics.weights import Weighting
+from distbreak.numerics.weights import Weighting, taper
 
 SUMS_IN_ANY_ORDER = {"reassoc", "contract", "nsz"}
-"""Lets a loop of sums use vector instructions. NaN and infinity keep their meaning."""
+"""Lets a loop of sums use vector instructions. NaN and infinity keep their meaning.
+
+Such a loop is given its `scale`, one over the bandwidth. If it took the reciprocal itself, the
+compiler would turn each product with it back into a division, which is several times slower.
+"""
 
 
 @kernel
@@ -30,3 +34,9 @@ def window(
     else:
         left, right = np.nextafter(-bandwidth, 0.0), bandwidth
     return count_below(x, threshold, left), count_below(x, threshold, right)
+
+
+@kernel
+def quick_taper(weighting: Weighting, u: float) -> float:
+    """The compiler moves this test out of a loop, and so gives even weights a leaner one."""
+    return taper(weighting, u) if weighting.linear + weighting.quadratic else 1.0
