@@ -45,19 +45,21 @@ def shared_data():
 
 @pytest.fixture(scope="session")
 def _worker_processes():
+    import dask
     from distributed import Client, LocalCluster
 
+    from distbreak.engine.worker_pool import QUIET
+
     loopback = {"host": "127.0.0.1", "worker_dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(
+    with dask.config.set(QUIET):  # or it would take a seventh of a core for the rest of the session
+        cluster = LocalCluster(
             n_workers=2,
             threads_per_worker=1,
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             **loopback,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+        )
+    with cluster, Client(cluster, set_as_default=False) as client:
         yield client
 
 

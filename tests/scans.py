@@ -10,13 +10,17 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import dask
 import psutil
 import pytest
 
 import distbreak as db
+from distbreak.engine.worker_pool import QUIET
 from distbreak.io.stores.store import write_store
 
 COMMAND = [sys.executable, "-m", "distbreak"]
+NO_FIGURES = "from distbreak.report import pictures; pictures.subjects = lambda result: []\n"
+MAIN = "from distbreak.cli import main; main()"
 PIPELINE = """
 [input]
 table = "panel.zarr"
@@ -53,9 +57,10 @@ def checkpoints_of(output):
     return sorted((output / ".distbreak/checkpoints").glob("*/" + "[0-9a-f]" * 32))
 
 
-def start(*arguments, **options):
+def start(*arguments, figures=True, **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes | options)
+    command = COMMAND if figures else [sys.executable, "-c", NO_FIGURES + MAIN]
+    return subprocess.Popen([*command, *map(str, arguments)], **pipes | options)
 
 
 def until(condition, seconds=120):
@@ -100,17 +105,22 @@ class DaskProcesses:
         self._flags += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         self.scheduler = self._start("dask_scheduler", "--port", "0")
 
-    def _start(self, program, *flags, prefix=(), **options):
+    def _start(self, program, *flags, prefix=(), **environment):
+        environment["DASK_INTERNAL_INHERIT_CONFIG"] = dask.config.serialize(
+            dask.config.set(QUIET, {}).config
+        )
         command = [*prefix, sys.executable, "-P", "-m", f"distributed.cli.{program}"]
         process = subprocess.Popen(
-            [*command, *self._flags, *flags], stderr=subprocess.DEVNULL, **options
+            [*command, *self._flags, *flags],
+            stderr=subprocess.DEVNULL,
+            env=os.environ | environment,
         )
         self._processes.append(process)
         return process
 
     def add_worker(self, prefix=(), **environment):
         flags = ("--no-nanny", "--nthreads", "1")
-        return self._start("dask_worker", *flags, prefix=prefix, env=os.environ | environment)
+        return self._start("dask_worker", *flags, prefix=prefix, **environment)
 
     @property
     def address(self):

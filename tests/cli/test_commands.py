@@ -13,7 +13,7 @@ import distbreak as db
 from distbreak.cli import distbreak as commands
 from distbreak.methods import METHODS
 from distbreak.pipeline.config.shipped import purpose, shipped_pipelines
-from tests.scans import COMMAND, PIPELINE, digest, record_of, write_scan
+from tests.scans import COMMAND, NO_FIGURES, PIPELINE, digest, record_of, write_scan
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -229,7 +229,7 @@ def test_simulate_inspect_and_ingest(cli):
 def test_a_script_without_a_main_guard_can_start_a_cluster(here):
     write_scan(here)
     (here / "script.py").write_text(
-        "import distbreak as db\nprint(list(db.run('scan.toml', workers=1)))\n"
+        NO_FIGURES + "import distbreak as db\nprint(list(db.run('scan.toml', workers=1)))\n"
     )
     ran = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
     assert (ran.stdout, ran.stderr) == ("['scan']\n", "")

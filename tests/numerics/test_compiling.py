@@ -8,11 +8,21 @@ from numba.core import caching
 from distbreak.numerics.compiling import kernel
 
 CODE = """
-import distbreak as db
-from distbreak.engine.fingerprint import fingerprint
-result = db.jumps(db.simulate.dgp1(units=24, length=400), outcome="y", running="x")
-print(fingerprint({name: array.values for name, array in result.data_vars.items()}))
+import numpy as np
+from distbreak.methods.jumps.bandwidths import select_bandwidths
+from distbreak.methods.jumps.scan import FIT, Model, scan
+from distbreak.numerics.weights import WEIGHTINGS
+
+x, y = np.random.default_rng(0).normal(size=(2, 24, 400))
+units, grid = (400 * np.arange(25), np.sort(x).ravel(), y.ravel()), np.zeros((24, 1))
+for weighting in (WEIGHTINGS["uniform"], WEIGHTINGS["triangular"]):
+    chosen = select_bandwidths(*units, grid, weighting, np.zeros(24, bool), grid + 1, True)
+    fits = np.zeros((24, 1), FIT)
+    scan(*units, np.empty((0, y.size)), grid, chosen, Model(weighting, 1, 0), fits)
+    assert fits["estimated"].all()
+    print(chosen.tobytes(), fits.tobytes())
 """
+"""Of the kernels that `jumps` calls by default, those whose sums the compiler may reorder."""
 
 
 def test_fresh_and_cached_kernels_agree_to_the_bit(tmp_path):
@@ -59,6 +69,17 @@ def test_a_kernel_is_compiled_with_its_callees_even_if_they_are_cached(tmp_path)
         code = f"import pair; print(pair.{name}(), len(pair.inner.stats.cache_hits))"
         printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
     assert printed.split() == ["1", "0"]
+
+
+def test_a_cached_kernel_runs_without_the_compiler(tmp_path):
+    (tmp_path / "ones.py").write_text(
+        "import numpy\nfrom distbreak.numerics.compiling import kernel\n"
+        "@kernel\ndef three(): return numpy.ones(3)\n"
+    )
+    code = "import sys, ones; print(ones.three().sum(), 'numba.np.arraymath' in sys.modules)"
+    command = [sys.executable, "-c", code]
+    printed = [subprocess.check_output(command, cwd=tmp_path).split() for _ in range(2)]
+    assert printed == [[b"3.0", b"True"], [b"3.0", b"False"]]
 
 
 def test_processes_that_share_a_cache_do_not_each_compile(tmp_path):

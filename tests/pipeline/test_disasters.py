@@ -11,6 +11,7 @@ import sys
 import time
 from contextlib import contextmanager
 from functools import partial
+from unittest.mock import patch
 
 import psutil
 import pytest
@@ -41,7 +42,8 @@ def file(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def undisturbed(file):
-    db.run(file, output=file.parent / "undisturbed", workers=1)
+    with patch("distbreak.report.pictures.subjects", lambda result: []):
+        db.run(file, output=file.parent / "undisturbed", workers=1)
     assert len(checkpoints_of(file.parent / "undisturbed")) >= 8
     return digest(file.parent / "undisturbed")
 
@@ -83,7 +85,7 @@ def test_other_chunk_sizes(tmp_path, out, undisturbed, chunk):
 
 @pytest.mark.parametrize("times", [1, 8])
 def test_a_worker_is_killed(file, out, undisturbed, times):
-    client = start("run", file, "--output", out, "--workers", 1)
+    client = start("run", file, "--output", out, "--workers", 1, figures=False)
     until(lambda: checkpoints_of(out))
     for _ in range(times):
         (worker,) = until(lambda: workers_of(client))
@@ -99,9 +101,11 @@ def test_a_worker_is_killed(file, out, undisturbed, times):
 def test_a_task_that_kills_every_worker_ends_in_a_clear_error():
     from distbreak.engine.clusters import local_cluster
     from distbreak.engine.context import RunContext, running
+    from distbreak.engine.worker_pool import WorkerPool
 
     with (
-        local_cluster(2) as client,
+        WorkerPool(["distbreak.methods.custom.plan"]) as pool,
+        local_cluster(2, pool) as client,
         running(RunContext(client=client)),
         pytest.raises(RunError, match="Workers keep dying"),
     ):
@@ -145,9 +149,7 @@ def test_a_signal_leaves_no_process_behind(file, out, undisturbed, cli, sign):
 def forks():
     """Starts clients that have already made their imports."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(
-        ["distributed", "distbreak.pipeline.computing", "distbreak.methods.jumps.plan"]
-    )
+    context.set_forkserver_preload(["tests.pipeline.warm"])
     return context
 
 
@@ -176,13 +178,24 @@ def second_run(tmp_path, out, no_figures):
 def test_the_client_is_killed_at_twenty_random_moments(second_run, out, forks):
     file, reset, check = second_run
 
-    def client():
+    def client(forked_keeper=True):
         reset()
         ready = forks.Event()
-        process = forks.Process(target=victims.run, args=(file, out, ready))
+        process = forks.Process(target=victims.run, args=(file, out, ready, forked_keeper))
         process.start()
         ready.wait()
         return process, time.monotonic()
+
+    def kill(process):
+        family = descendants(process)
+        process.kill()
+        process.join()
+        until(lambda: not alive(family))
+        check()
+
+    process, _ = client(forked_keeper=False)
+    until(lambda: descendants(process))
+    kill(process)  # while its keeper is importing
 
     process, began = client()
     process.join()
@@ -191,11 +204,7 @@ def test_the_client_is_killed_at_twenty_random_moments(second_run, out, forks):
     for part in range(20):
         process, _ = client()
         time.sleep(length * (part + draw()) / 20)
-        family = descendants(process)
-        process.kill()
-        process.join()
-        until(lambda family=family: not alive(family))
-        check()
+        kill(process)
 
 
 def test_the_client_is_killed_at_each_step_of_publication(second_run, out, forks):

@@ -1,21 +1,49 @@
 """Clients that the disaster tests kill. They live here so that a new process can import them."""
 
 import itertools
+import multiprocessing
 import os
 import signal
 import sys
+from types import SimpleNamespace
 
 import distbreak as db
+from distbreak.engine import worker_pool
+from distbreak.pipeline import attempt
 from distbreak.pipeline.rundir.directory import RunDirectory
 from distbreak.report import pictures
+
+
+class _ForkedPool(worker_pool.WorkerPool):
+    """Its keeper is forked too. A new one's imports would take most of a run, and of the kills."""
+
+    def __init__(self):
+        theirs, ours = os.pipe()
+
+        def keep():
+            os.close(ours)
+            os.dup2(theirs, 0)
+            worker_pool._keep(())
+
+        (keeper := multiprocessing.get_context("fork").Process(target=keep)).start()
+        self._started = False
+        self._keeper = SimpleNamespace(
+            stdin=os.fdopen(ours, "wb"),
+            poll=lambda: keeper.exitcode,
+            kill=keeper.kill,
+            wait=keeper.join,
+        )
 
 
 def _without_figures():
     pictures.subjects = lambda result: []
 
 
-def run(file, output, ready):
+def run(file, output, ready, forked_keeper):
     _without_figures()
+    if forked_keeper:
+        pool = _ForkedPool()  # before the run takes its lock, which a fork would share
+        attempt.worker_pool = lambda pipeline: pool
     ready.set()
     db.run(file, output=output, workers=1)
 

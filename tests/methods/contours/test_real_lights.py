@@ -116,7 +116,7 @@ def test_city_boundary_pipeline(lights, tmp_path):
     check_result(result)
 
 
-def test_country_pipeline(lights, tmp_path):
+def test_country_pipeline(lights, tmp_path, no_figures):
     overrides = {"centers": str(lights / "cities_greece.csv"), "angles": 60}
     images = lights / "dmsp_greece/F1[28]*.tif"
     result = run("country_cities.toml", tmp_path, input=images, overrides=overrides)
@@ -167,7 +167,7 @@ def test_a_belarusian_city_is_the_same_alone_and_in_a_list(lights):
     assert both["area_km2"][1].item() == alone["area_km2"].item()
 
 
-def test_demo_pipeline(tmp_path):
+def test_demo_pipeline(tmp_path, no_figures):
     result = run("demo/contours.toml", tmp_path)
     said = compare(db.simulate.night_lights(cities=4, years=5, blur=1.0), result)
     assert said.startswith("Found 4 of the 4 planted cities, with 0 false alarms. Over 5 years")

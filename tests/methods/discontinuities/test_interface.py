@@ -145,7 +145,7 @@ def test_the_placebo_pipeline_finds_only_the_cutoff(shared_data, tmp_path):
     assert abs(row.location) < 0.001 and row.location_lower < 0 < row.location_upper
 
 
-def test_the_round_price_pipeline_finds_the_hundreds(tmp_path):
+def test_the_round_price_pipeline_finds_the_hundreds(tmp_path, no_figures):
     assert db.breaks(run("round_prices", tmp_path))["location"].tolist() == [
         100,
         200,
@@ -155,7 +155,7 @@ def test_the_round_price_pipeline_finds_the_hundreds(tmp_path):
     ]
 
 
-def test_the_kink_pipeline_finds_the_kink(tmp_path):
+def test_the_kink_pipeline_finds_the_kink(tmp_path, no_figures):
     (row,) = db.breaks(run("kink", tmp_path)).itertuples()
     assert row.kind == "kink" and row.location_lower < 0.4 < row.location_upper
 

@@ -61,14 +61,14 @@ def test_debt_and_growth_pipeline(shared_data, tmp_path):
     np.testing.assert_allclose(coefficients["delta_selection"], found["pooled"]["jump"])
 
 
-def test_simulated_tracts_pipeline(tmp_path):
+def test_simulated_tracts_pipeline(tmp_path, no_figures):
     found = db.run(PIPELINES / "simulated_tracts.toml", output=tmp_path, workers=0)
     assert found["tipping"].sizes["term"] == 812
     for result in found.values():
         np.testing.assert_allclose(result["threshold"][0], [5.65, 5.65, np.nan], atol=0.11)
 
 
-def test_demo(tmp_path):
+def test_demo(tmp_path, no_figures):
     found = db.run(PIPELINES / "demo" / "quantile_threshold.toml", output=tmp_path, workers=0)
     told = compare(db.simulate.city_tracts(), found["quantile_threshold"])
     assert "2 quantiles: found in 2, and inside the interval in 2" in told
