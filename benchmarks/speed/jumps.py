@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 import tomllib
 from pathlib import Path
 
@@ -42,14 +43,14 @@ def _children_seconds():
 
 
 def _command_seconds():
-    """CPU seconds of all its threads, which other work on the machine disturbs least."""
+    """Wall time, and the CPU time of all its threads."""
     with tempfile.TemporaryDirectory() as folder:
         command = [Path(sys.executable).with_name("distbreak"), "run", PIPELINE, "--input", PRICES]
-        start = _children_seconds()
+        began, used = time.perf_counter(), _children_seconds()
         subprocess.run(
             [*command, "--output", Path(folder) / "out"], check=True, capture_output=True
         )
-        return _children_seconds() - start
+        return time.perf_counter() - began, _children_seconds() - used
 
 
 def measure():
@@ -69,12 +70,12 @@ def measure():
         f"{ours:.3f} s against {peer:.1f} s",
         at_least=150,
     )
-    command = min(_command_seconds() for _ in range(2))
+    command, cpu = min(_command_seconds() for _ in range(2))
     yield Measurement(
-        "The whole S&P command, with imports and report, against the same loop",
+        "The whole S&P command in wall time, with imports and report, against the same loop",
         peer / command,
         "times faster",
-        f"{command:.2f} s against {peer:.1f} s",
+        f"{command:.2f} s ({cpu:.2f} s of CPU time) against {peer:.1f} s",
         at_least=8,
     )
     for inference in ("robust", "gaussian"):
