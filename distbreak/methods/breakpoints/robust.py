@@ -29,7 +29,7 @@ def survey(block: Block, terms: Terms, options: Options, most: int, units: int) 
     sample = terms.added_to(sample)
     status, whole, shortest = screen(sample, options)
     proposed = _NO_ROWS
-    if terms.names:  # the search proposes changes of the mean alone by itself
+    if _changing(terms) > 1:  # the search proposes changes of the mean alone by itself
         with np.errstate(all="ignore"):
             proposed = partitioned(sample, whole, shortest, options, most)[1]
     task = _task(whole, shortest, terms, options, most, options.alpha, doubt=1.0)
@@ -46,7 +46,7 @@ def estimate(
     status, whole, shortest = screen(block, options)
     # The bars take the noise as known. Where few units show it, a break can make it look calmer
     # than it is, so each break's chance counts for more: twice, in one series alone.
-    doubt = 1 + 1 / noise.units
+    doubt = 1 + noise.doubt
     # Units without an estimate run along, divide by zero, and are blanked at the end.
     with np.errstate(all="ignore"):
         fits: Piece = {}
@@ -73,6 +73,12 @@ def estimate(
     return blanked(fields, status) | block.per_unit
 
 
+def _changing(terms: Terms) -> int:
+    """The seasons keep their pattern in the test. Real ones drift from year to year, which would
+    pass for a break, and so many coefficients would drown a step in the level."""
+    return 1 + terms.lag_columns.stop + terms.trend
+
+
 def _task(
     whole: Fit,
     shortest: np.ndarray,
@@ -82,9 +88,7 @@ def _task(
     level: float,
     doubt: float,
 ) -> Task:
-    # The seasons keep their pattern in the test. Real ones drift from year to year, which would
-    # pass for a break, and so many coefficients would drown a step in the level.
-    changing = 1 + terms.lag_columns.stop + terms.trend
+    changing = _changing(terms)
     rank, bic = np.minimum(whole.rank + 1, changing), options.selection == "bic"
     spells = np.maximum(_USUAL_TRIM / trim_shares(options, whole.counts), 1)
     # Beside lags near a unit root, the test has a heavier tail, above all with a trend. The added

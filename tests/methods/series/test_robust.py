@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 
 import distbreak as db
 from benchmarks.validation import _real_noise as real
-from distbreak.methods._series.robust import dating, fits
+from distbreak.methods._series.robust import dating, filtering, fits
 from distbreak.methods._series.robust import noise as kinds
 from tests.contract import check_findings
 from tests.methods.series.examples import noise, panel, step
@@ -18,36 +18,71 @@ from tests.methods.series.examples import noise, panel, step
 both_methods = pytest.mark.parametrize("method", [db.shifts, db.breakpoints], ids=["s", "b"])
 
 
-def gappy_series(changing):
-    gaps = np.random.default_rng(0).choice([1, 1, 1, 3], 40)
-    fixed = np.vstack([np.ones(40), noise(3, 40)])
-    return kinds.Series(noise(40, seed=1), fixed, np.arange(2, 5), changing, gaps, 0.0, kinds.KINDS)
+def a_series(changing, gap, seed=1):
+    gaps = np.random.default_rng(0).choice([1, 1, 1, gap], 41)
+    fixed = np.vstack([np.ones(41), noise(3, 41)])
+    return kinds.Series(
+        noise(41, seed=seed), fixed, np.arange(2, 5), changing, gaps, 0.0, kinds.KINDS
+    )
+
+
+def fit_all(series, breaks, memo=None):
+    return fits.fit_all(series, np.array(breaks, int), memo or filtering.blank_memo(6, 9))
 
 
 def plain_residual_sum(series, kind, breaks, degree):
     """Generalised least squares with the covariance written out."""
     rho, shock, top, _ = series.kinds[:, kind]
     dates = np.cumsum(series.gaps) - series.gaps
-    covariance = shock / (1 - rho**2) * rho ** np.abs(dates[:, None] - dates) + top * np.eye(40)
+    covariance = shock / (1 - rho**2) * rho ** np.abs(dates[:, None] - dates) + top * np.eye(41)
     columns = [series.fixed[: series.used[degree]]]
-    columns += [series.fixed[: series.changing] * step(40, at) for at in breaks]
+    columns += [series.fixed[: series.changing] * step(41, at) for at in breaks]
     root = np.linalg.cholesky(covariance)
     x, y = np.linalg.solve(root, np.vstack(columns).T), np.linalg.solve(root, series.outcome)
     return ((y - x @ np.linalg.lstsq(x, y)[0]) ** 2).sum()
 
 
-@pytest.mark.parametrize("changing", [1, 2])
+@pytest.mark.parametrize(("changing", "gap"), [(1, 1), (1, 3), (2, 1), (2, 3)])
 @pytest.mark.parametrize("kind", [0, 8, 18, 21, 35])
-def test_the_filter_is_generalised_least_squares(changing, kind):
-    series, breaks = gappy_series(changing), np.array([12, 27])
-    swept = fits.fit_all(series, breaks).swept[:, 0, 0, kind]
+def test_the_filter_is_generalised_least_squares(changing, gap, kind):
+    series, breaks = a_series(changing, gap), np.array([12, 27])
+    swept = fit_all(series, breaks).swept[:, 0, 0, kind]
     assert_allclose(swept, [plain_residual_sum(series, kind, breaks, d) for d in range(3)], 1e-6)
     fit = fits.fit_one(series, breaks, 1, kind)
     for moved, others in ((-1, [12, 27]), (0, [27])):
-        allowed = dating.open_dates(40, breaks, moved, 3)
+        allowed = dating.open_dates(41, breaks, moved, 3)
         gains = dating.profile(series, fit, dating.duals(fit), moved, allowed).gains[allowed]
         sums = [plain_residual_sum(series, kind, [*others, t], 1) for t in np.flatnonzero(allowed)]
         assert_allclose(gains, plain_residual_sum(series, kind, others, 1) - sums, atol=1e-5)
+
+
+@pytest.mark.parametrize("gap", [1, 3])
+def test_what_is_kept_from_another_unit_or_fit_changes_no_bit(gap):
+    memo, before = filtering.blank_memo(6, 9), np.empty((0, 0))
+    other_terms = a_series(1, gap)._replace(fixed=a_series(1, gap).fixed ** 3)
+    for series in (a_series(1, 1, seed=2), a_series(1, gap), other_terms, a_series(1, 1)):
+        before = filtering.keep_if_alike(memo, before, series)
+        for breaks in ([], [12], [5, 27], []):
+            for kept, fresh in zip(
+                *(fit_all(series, breaks, m) for m in (memo, None)), strict=True
+            ):
+                np.testing.assert_array_equal(kept, fresh)
+
+
+@both_methods
+@pytest.mark.parametrize("dates", [2, 3])
+def test_a_jump_that_takes_a_few_dates_is_found_in_a_walk(method, dates):
+    values = noise(30, 100).cumsum(axis=1) + 40 * np.clip((np.arange(100) - 49) / dates, 0, 1)
+    found = db.breaks(method(panel(values))).query("significant and 50 <= location <= 52")
+    assert found["unit"].nunique() >= 27
+
+
+def test_series_that_rest_at_a_floor_do_not_shift_when_they_leave_it():
+    rng = np.random.default_rng(0)
+    for values in (real.autoregression(rng, 0.9), real.normal(rng).cumsum(axis=1)):
+        assert db.shifts(panel(np.maximum(values[:200], 0)))["n_breaks"].sum() <= 2
+    lit = (rng.random((20, 200)) < 0.9) * step(200, 100)
+    assert db.shifts(panel(lit))["significant"].all()
 
 
 @pytest.mark.parametrize("repeated", [0, 1])
@@ -62,7 +97,7 @@ def test_the_likelihood_is_that_of_what_the_seasons_leave(repeated):
         np.linalg.slogdet(contrasts.T @ (shock / (1 - rho**2) * rho**apart) @ contrasts)[1] / 36
         for rho, shock, _, _ in kinds.KINDS.T[:19]
     ]
-    logs = fits.fit_all(series, np.array([20])).logs[0, :19]
+    logs = fit_all(series, [20]).logs[0, :19]
     assert_allclose(logs - logs[0], plain, atol=1e-6)
 
 
@@ -104,7 +139,7 @@ def test_long_memory_is_whitened(place, order, top):
     y += np.sqrt(top) * noise(len(y), seed=1)
     fixed = np.sin(np.arange(len(y)) * np.array([[0.0], [0.01], [0.1], [1.0]]) + 1)
     series = kinds.Series(y, fixed, np.arange(2, 5), 1, np.ones(len(y), int), 0.0, kinds.KINDS)
-    grams, logs = kinds.cross_products(series, np.array([100]))
+    grams, logs = filtering.cross_products(series, np.array([100]), filtering.blank_memo(4, 2))
     assert (np.log(grams[0, 0]) + logs).argmin() == kinds.SHORT + place
     # A wave's whitened square is inversely proportional to the spectrum at its frequency.
     spectrum = (2 * np.sin(np.array([0.01, 0.1, 1.0]) / 2)) ** (-2 * order) + top

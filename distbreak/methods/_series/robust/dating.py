@@ -133,7 +133,7 @@ def _freed(series: Series, fit: Fitted, moved: int) -> tuple[np.ndarray, np.ndar
     count, width = series.changing if moved >= 0 else 0, len(fit.basis)
     freed, explained, restored = np.zeros((count, width)), np.zeros(width), np.empty(count)
     for f in range(count):
-        freed[f, len(series.fixed) + moved * count + f] = 1.0
+        freed[f, fit.fixed + moved * count + f] = 1.0
         solve_lower(fit.factor, freed[f])
     orthonormalize(freed)
     for j in range(width):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distbreak.methods._series.robust.dating import bar_for, peak
 from distbreak.methods._series.robust.fits import (
     Fits,
     Fitted,
@@ -19,11 +20,11 @@ from distbreak.methods._series.robust.fits import (
     wild_statistic,
     wildness,
 )
-from distbreak.methods._series.robust.noise import DEGREES, SHORT, Series, integer
+from distbreak.methods._series.robust.noise import DEGREES, SHORT, WANDERS, Series, integer
 from distbreak.numerics.compiling import kernel
 from distbreak.numerics.linalg import dot
 
-_MANY = 8
+MANY = 8
 """Of more breaks than this, several are dropped at a time."""
 
 
@@ -46,6 +47,8 @@ class Rule(NamedTuple):
     """The log odds that the noise is wild, before its residuals are seen."""
     doubt: float
     """How far the noise is unknown: one in a series alone, and next to nothing in a large panel."""
+    glance: bool
+    """Whether a unit that shows nothing under white noise needs no other kind."""
 
 
 @kernel
@@ -64,70 +67,104 @@ def columns_of(series: Series, first: int, count: int) -> np.ndarray:
 
 
 @kernel
+def wandering_bar(series: Series, table: np.ndarray, rule: Rule) -> float:
+    """The bar if the noise wanders that has the deviances `table` without breaks, or else 0.
+
+    Such noise soon forgets a step, so that it offers many more dates than calm noise does.
+    """
+    kind = likeliest(table, rule.penalties, integer(SHORT))[2]
+    rho, shock, top = series.kinds[0, kind], series.kinds[1, kind], series.kinds[2, kind]
+    if rho < WANDERS:
+        return 0.0
+    leverage = 4 / (1 + np.sqrt(1 + 4 * top / shock))  # twice the filter's steady gain
+    dates = len(series.outcome) - 2 * rule.shortest + 1
+    return bar_for(rule.chance, rule.rank, dates * leverage, np.sqrt(leverage))
+
+
+@kernel
 def prune(
-    series: Series, count: int, fits: Fits, fit: Fitted, bar: float, rule: Rule
+    series: Series,
+    count: int,
+    fits: Fits,
+    table: np.ndarray,
+    fit: Fitted,
+    bar: float,
+    wandering: float,
+    rule: Rule,
 ) -> tuple[np.ndarray, float]:
     """Mark the breaks that stay for now. Also returns the evidence for the strongest.
 
     Each break, and each pair of neighbours, must pass under normal noise. It must pass under wild
-    noise too, with a credit that grows as that becomes unlikely. Several breaks use up `fits`.
+    noise too, with a credit that grows as that becomes unlikely. Several breaks use up `fits`,
+    whose deviances are in `table`. `wandering` is the `wandering_bar`.
     """
     credit = credit_for(rule.wild_odds + wildness(fit.residuals))
     spare = spare_of(series, count)
-    table = deviances(series, fits, np.empty(0, np.int64), spare)
     held = averaged(table, rule.penalties)
     _, degree, kind = likeliest(table, rule.penalties, table.shape[1])
     bars = (max(bar, rule.further) if count > 1 else bar, rule.pair)
     lacking, widths, strongest, worst = np.zeros(count), np.zeros(count, np.int64), 0.0, 0
-    # Within the rounding there is no noise to calm.
-    charges, exact = 0.0, dot(fit.residuals, fit.residuals) < spare * series.rounding
+    squares, ratios, calmer = dot(fit.residuals, fit.residuals), np.empty(count), np.zeros(count)
+    lively = series.lively if squares > 1e-12 else 1.0
+    # Within the rounding there is no noise to calm, and none that could wander.
+    doubt = rule.doubt if squares >= spare * series.rounding else 0.0
     for b in range(count):
         for width in range(1, min(2, count - b) + 1):
-            columns = columns_of(series, b, width)
-            without = deviances(series, fits, columns, spare)
+            without = deviances(series, fits, columns_of(series, b, width), spare)
             wald = spare * np.expm1((without[degree, kind] - table[degree, kind]) / spare)
-            wild = wild_statistic(fit, columns, wald if kind >= SHORT else np.inf)
             ratio = averaged(without, rule.penalties) - held
+            first, columns = fit.fixed + b * series.changing, width * series.changing
+            limit = wald if kind >= SHORT else np.inf
+            wild = wild_statistic(fit, first, columns, limit, ratio, lively) + credit
             if width == 1:
-                charge = 0.0 if exact else _sharpness(wald, max(ratio, bar), spare, rule)
-                strongest = max(strongest, min(ratio - charge, wild + credit))
-                charges += charge
-            ratio = min(ratio, wild + credit)
-            if bars[width - 1] - ratio > lacking[b]:
-                lacking[b], widths[b] = bars[width - 1] - ratio, width
+                ratios[b], calmer[b] = ratio, wald / (spare * np.expm1(max(ratio, bar) / spare))
+                excess = wandering - bar if count == 1 else 0.0
+                charge = doubt * _charge(calmer[b : b + 1], excess, rule.rank)
+                strongest = max(strongest, min(ratio - charge, wild))
+            if bars[width - 1] - min(ratio, wild) > lacking[b]:
+                lacking[b], widths[b] = bars[width - 1] - min(ratio, wild), width
         worst = b if lacking[b] > lacking[worst] else worst
-    if count > 1 and (count <= _MANY or not lacking[worst]):
-        stays, left, average = _best_subset(series, count, fits, bar, charges / count, rule)
+    if count > 1 and (count <= MANY or not lacking[worst]):
+        share, charge = max(rule.pair, bar) / 2, doubt * _charge(calmer, 0.0, rule.rank)
+        stays, left, average = _best_subset(series, count, fits, bar + charge, share + charge, rule)
+        wary = share + doubt * _charge(calmer, wandering - share, rule.rank)
+        if left == count and average < wary:
+            stays[peak(-ratios)], left = False, count - 1
         if left < count:
-            return stays, strongest if left else min(strongest, average)
+            return stays, strongest if left else min(strongest, average - charge)
     stays = np.full(count, strongest >= bar or lacking[worst] > 0)
     for b in range(count):
         weakest = lacking[b] >= max(lacking[max(b - 1, 0)], lacking[min(b + 1, count - 1)])
-        if b == worst or (count > _MANY and weakest):
+        if b == worst or (count > MANY and weakest):
             for dropped in range(b, b + widths[b]):
                 stays[dropped] = False
     return stays, strongest
 
 
 @kernel
-def _sharpness(wald: float, ratio: float, spare: float, rule: Rule) -> float:
-    """What a break pays for making the noise look calmer than it does without.
+def _charge(calmer: np.ndarray, excess: float, rank: int) -> float:
+    """What breaks pay on average for making the noise look so many times `calmer`.
 
     The bar counts the dates and sizes that can be told apart at the bar. In the calmer noise there
-    are more: the sizes grow with the break's t, and the dates with its square.
+    are more: the sizes grow with the break's t, and the dates with its square. Where the noise
+    would wander, the dates cost at least the `excess` of its bar.
     """
-    return rule.doubt * (rule.rank + 2) * np.log(max(wald / (spare * np.expm1(ratio / spare)), 1.0))
+    total = 0.0
+    for times in calmer:
+        sharpness = np.log(times) if times > 1 else 0.0
+        total += rank * sharpness + max(2 * sharpness, excess)
+    return total / len(calmer)
 
 
 @kernel
 def _best_subset(
-    series: Series, count: int, fits: Fits, bar: float, charge: float, rule: Rule
+    series: Series, count: int, fits: Fits, lone: float, price: float, rule: Rule
 ) -> tuple[np.ndarray, int, float]:
     """Breaks can prop one another up, since together they leave clean residuals. So drop the
-    weakest in turn, down to none. Returns the set on the way that best pays for its breaks, its
-    size, and the evidence a break for all against none."""
+    weakest in turn, down to none. Returns the set on the way that best pays the `price` of each
+    break, or that of a `lone` one; its size; and the evidence a break for all against none."""
     alive, stays = np.ones(count, np.bool_), np.ones(count, np.bool_)
-    loss, best, size = 0.0, count * (max(rule.pair, bar) / 2 + charge), count
+    loss, best, size = 0.0, count * price, count
     for left in range(count - 1, -1, -1):
         spare, weakest, least = spare_of(series, left + 1), 0, np.inf
         for b in range(count):
@@ -141,7 +178,7 @@ def _best_subset(
         for degree in range(DEGREES):
             for column in columns_of(series, integer(weakest), integer(1)):
                 sweep(fits.swept[degree], column)
-        price = left * ((bar if left == 1 else max(rule.pair, bar) / 2) + charge)
-        if loss + price < best:
-            best, stays, size = loss + price, alive.copy(), left
-    return stays, size, loss / count - charge
+        cost = loss + (lone if left == 1 else left * price)
+        if cost < best:
+            best, stays, size = cost, alive.copy(), left
+    return stays, size, loss / count

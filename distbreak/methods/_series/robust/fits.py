@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distbreak.methods._series.robust.filtering import Memo, cross_products
 from distbreak.methods._series.robust.noise import (
     DEGREES,
     Series,
-    cross_products,
     design,
     integer,
     kalman,
@@ -38,6 +38,8 @@ class Fits(NamedTuple):
 class Fitted(NamedTuple):
     """The regression under one of them. Columns are those of `design`, less the outcome."""
 
+    fixed: int
+    """How many come before those of the breaks."""
     filtered: np.ndarray
     basis: np.ndarray
     """Orthonormal rows that span the whitened columns."""
@@ -49,8 +51,8 @@ class Fitted(NamedTuple):
 
 
 @kernel
-def fit_all(series: Series, breaks: np.ndarray) -> Fits:
-    grams, plain = cross_products(series, breaks)
+def fit_all(series: Series, breaks: np.ndarray, memo: Memo) -> Fits:
+    grams, plain = cross_products(series, breaks, memo)
     width, count, left = len(grams), len(plain), len(series.outcome) - 1
     sweep(grams, integer(1))
     for column in range(2, 1 + series.used[0]):
@@ -171,12 +173,10 @@ def averaged(table: np.ndarray, penalties: np.ndarray) -> float:
 
 @kernel
 def fit_one(series: Series, breaks: np.ndarray, degree: int, kind: int) -> Fitted:
-    columns, filtered = design(series, breaks), kalman(series, kind)
+    fixed, filtered = series.used[degree], kalman(series, kind)
+    columns = design(series, breaks, fixed)
     for j in range(len(columns)):
-        if series.used[degree] < j <= len(series.fixed):
-            columns[j].fill(0.0)
-        else:
-            whiten(filtered, columns[j])
+        whiten(filtered, columns[j])
     residuals, basis = columns[0], columns[1:]
     coefficients, factor = least_squares(basis, residuals)
     spare = len(residuals)
@@ -184,7 +184,8 @@ def fit_one(series: Series, breaks: np.ndarray, degree: int, kind: int) -> Fitte
         spare -= factor[j, j] > 0
     rounding = series.rounding * filtered[0, -1] ** 2
     variance = max(dot(residuals, residuals) / max(spare, 1), rounding, 1e-24)
-    return Fitted(filtered, basis, factor, inverse(factor), coefficients, residuals, variance)
+    precision = inverse(factor)
+    return Fitted(fixed, filtered, basis, factor, precision, coefficients, residuals, variance)
 
 
 @kernel
@@ -200,43 +201,49 @@ def influence(fit: Fitted, contrast: np.ndarray) -> tuple[float, float, float]:
             along += fit.factor[i, j] * direction[i]
         for t in range(len(weights)):
             weights[t] += along * fit.basis[j, t]
-    squares = fourths = local = around = window = 0.0
-    length = len(weights)
-    for t in range(min(_AROUND, length)):
-        window += fit.residuals[t] ** 2
+    squares = fourths = local = around = 0.0
+    length, sums = len(weights), np.zeros(len(weights) + 1)
     for t in range(length):
-        window += fit.residuals[t + _AROUND] ** 2 if t + _AROUND < length else 0.0
-        window -= fit.residuals[t - _AROUND - 1] ** 2 if t > _AROUND else 0.0
+        sums[t + 1] = sums[t] + fit.residuals[t] ** 2
+    for t in range(length):
+        start, stop = np.uint64(max(t - _AROUND, 0)), np.uint64(min(t + _AROUND + 1, length))
         square = weights[t] * weights[t]
         squares, fourths = squares + square, fourths + square * square
         local += square * fit.residuals[t] ** 2
-        around += square * window / (min(t + _AROUND + 1, length) - max(t - _AROUND, 0))
+        around += square * (sums[stop] - sums[start]) / np.int64(stop - start)
     return squares, max(local / squares, around / squares, fit.variance), squares**2 / fourths
 
 
 @kernel
-def wild_statistic(fit: Fitted, columns: np.ndarray, wald: float) -> float:
-    """The likelihood ratio for `columns`, if the dates that they rest on have a variance of their
-    own. It holds for heavy tails, skew and changing variance, and asks much of a few dates.
+def wild_statistic(
+    fit: Fitted, first: int, count: int, wald: float, ratio: float, lively: float
+) -> float:
+    """The likelihood ratio for `count` columns from the `first` on, if the dates that they rest on
+    have a variance of their own. It holds for heavy tails, skew and changing variance, and asks
+    much of a few dates.
 
     `wald` is their statistic under the likeliest noise, which may remember more than `fit` does.
+    `ratio` is theirs under one variance. Quiet dates elsewhere inflate it, as at a floor.
+    Only the share `lively` of the dates shows how large the noise can be.
     """
-    count = len(columns)
-    block, sizes = np.empty((count + 1, count + 1, 1)), np.empty(count)
+    block = np.empty((count + 1, count + 1, 1))
     block[0, 0, 0] = 0.0
     for i in range(count):
-        sizes[i] = block[0, i + 1, 0] = block[i + 1, 0, 0] = fit.coefficients[columns[i] - 1]
+        block[0, i + 1, 0] = block[i + 1, 0, 0] = fit.coefficients[first + i]
         for j in range(count):
-            block[i + 1, j + 1, 0] = fit.precision[columns[i] - 1, columns[j] - 1]
+            block[i + 1, j + 1, 0] = fit.precision[first + i, first + j]
         block[i + 1, i + 1, 0] = block[i + 1, i + 1, 0] * (1 + 1e-12) + 1e-100
     for i in range(count):
         sweep(block, i + 1)
     contrast = np.zeros(len(fit.coefficients))
     for i in range(count):
-        contrast[columns[i] - 1] = block[0, i + 1, 0]
+        contrast[first + i] = block[0, i + 1, 0]
     gain, variance, dates = influence(fit, contrast)
     gain = min(gain, wald * fit.variance)
-    return with_own_variance(gain / variance, dates) if gain > 0 else 0.0
+    if not gain > 0:
+        return 0.0
+    squared_t = gain / max(variance, fit.variance / lively)
+    return min(with_own_variance(squared_t, dates), ratio * fit.variance / variance)
 
 
 @kernel

@@ -14,6 +14,8 @@ NEARLY = 0.9
 """There white noise is known so well that only dates with this share of the bar can pass."""
 
 _SPELL = 5
+_AT_REST = 3
+"""So many repeats of a value. Fewer are common in counts."""
 
 
 class _Cuts(NamedTuple):
@@ -42,27 +44,40 @@ def resolution(values: np.ndarray) -> float:
 
 
 @kernel
+def liveliness(values: np.ndarray) -> float:
+    """The share of dates that are not at rest, as at a floor. Only they show the noise."""
+    lively = run = 0
+    for t in range(len(values)):
+        run = run + 1 if t and values[t] == values[t - 1] else 0
+        lively += run < _AT_REST
+    return lively / len(values)
+
+
+@kernel
 def roughness(residuals: np.ndarray) -> float:
     """The noise's standard deviation by its changes, which shifts and outliers hardly raise."""
-    ceiling = np.inf
+    ceiling, changes = np.inf, liveliness(residuals) * (len(residuals) - 1)
     for _ in range(3):
         total = 0.0
         for t in range(1, len(residuals)):
             total += min(abs(residuals[t] - residuals[t - 1]), ceiling)
-        ceiling = 4 * total / (len(residuals) - 1)
+        ceiling = 4 * total / changes
     return ceiling / 4 * np.sqrt(np.pi) / 2
 
 
 @kernel
 def strays(residuals: np.ndarray, reach: float, burst: int) -> np.ndarray:
-    """Mark the dates that lie more than `reach` beyond both neighbours, or an end's two nearest;
-    and likewise runs of up to `burst` dates."""
+    """Mark the dates that lie more than `reach` from both neighbours, or an end's two nearest; and
+    runs of up to `burst` dates that lie so far beyond both.
+
+    A date between its neighbours is half of a jump, and would pass for noise as large as the rest.
+    """
     last = len(residuals) - 1
     marks = np.zeros(last + 1, np.bool_)
     for t in range(last + 1):
         one = residuals[t] - residuals[t - 1 if t else 2]
         other = residuals[t] - residuals[t + 1 if t < last else last - 2]
-        marks[t] = min(one, other) > reach or max(one, other) < -reach
+        marks[t] = min(abs(one), abs(other)) > reach
     for start in range(1, last):
         low = high = residuals[start]
         for stop in range(start + 2, min(start + burst, last) + 1):
@@ -71,6 +86,20 @@ def strays(residuals: np.ndarray, reach: float, burst: int) -> np.ndarray:
             if low - max(before, after) > reach or min(before, after) - high > reach:
                 marks[start:stop].fill(True)
     return marks
+
+
+@kernel
+def any_peak(residuals: np.ndarray, rows: np.ndarray, kept: np.ndarray) -> bool:
+    """Whether any of the `rows` that are not `kept` sticks out, and is not just part of a jump."""
+    seen, last = 0, len(rows) - 1
+    for t in range(len(rows)):
+        if seen < len(kept) and kept[seen] == rows[t]:
+            seen += 1
+        elif t in (0, last) or (residuals[t - 1] < residuals[t]) != (
+            residuals[t] < residuals[t + 1]
+        ):
+            return True
+    return False
 
 
 @kernel

@@ -28,6 +28,7 @@ _LENIENT = 0.02
 _DOUBT = 0.1
 _ROUNDS = 200
 _FEW = 100
+_MOSTLY = 0.8
 _LUCK = 5.0
 """Roughly the standard deviation of what a break takes off the deviance of a unit without one."""
 
@@ -50,8 +51,8 @@ class Noise:
     degrees: np.ndarray
     kinds: np.ndarray
     wild: float
-    units: float = 1
-    """How many units the shares were learnt from; fewer if those can be read in two ways."""
+    doubt: float = 1.0
+    """One over the units that the shares were learnt from; more if those fit in two ways."""
 
 
 UNSEEN = Noise(*_first_shares(), wild=0.5)
@@ -74,8 +75,11 @@ def search(
     found.marks[proposed] = STEP
     penalties = -2 * np.log(np.outer(noise.degrees, noise.kinds))
     odds = float(logit(noise.wild))
-    doubt = 0.0 if surveying else 1 / noise.units
-    search_units(block.values, block.offsets, block.position, task, penalties, odds, doubt, found)
+    doubt = 0.0 if surveying else noise.doubt
+    glance = surveying or bool(noise.degrees[0] * noise.kinds[0] > _MOSTLY)
+    search_units(
+        block.values, block.offsets, block.position, task, penalties, odds, doubt, glance, found
+    )
     found = found._replace(breaks=found.breaks[: np.count_nonzero(found.marks == STEP)])
     return pieces.joined(found) if pieces else found
 
@@ -128,15 +132,15 @@ def _shares(found: Piece) -> Noise:
     wild = UNSEEN.wild
     for _ in range(_ROUNDS):
         wild = (expit(wildness + logit(wild)).sum() + UNSEEN.wild) / (count + 1)
-    (degrees, kinds), units = _fitted(tables), float(count)
+    (degrees, kinds), doubt = _fitted(tables), 1 / count
     if count < _FEW:
         # Few units may fit as well with a break in each as with noise that wanders, and EM takes
         # one side. So half is left to the fit in which breaks must win by two standard errors.
         wary = _fitted(tables + np.array([0, 2 * _LUCK / np.sqrt(count)])[:, None, None])
         apart = 1 - np.minimum(np.outer(degrees, kinds), np.outer(*wary)).sum()
-        units = 1 / max(float(apart), 1 / count)
+        doubt = max(float(apart), doubt)
         degrees, kinds = (degrees + wary[0]) / 2, (kinds + wary[1]) / 2
-    return Noise(degrees, kinds, float(wild), units)
+    return Noise(degrees, kinds, float(wild), doubt)
 
 
 def _fitted(tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -14,6 +14,7 @@ from distbreak.methods._series.robust.dating import (
     profile,
 )
 from distbreak.methods._series.robust.evidence import Rule, columns_of, spare_of
+from distbreak.methods._series.robust.filtering import Memo, blank_memo, keep_if_alike
 from distbreak.methods._series.robust.fits import (
     credit_for,
     deviances,
@@ -35,7 +36,9 @@ from distbreak.methods._series.robust.noise import (
 from distbreak.methods._series.robust.proposals import (
     LONG,
     NEARLY,
+    any_peak,
     in_calm,
+    liveliness,
     propose,
     resolution,
     roughness,
@@ -115,10 +118,12 @@ def search_units(
     penalties: np.ndarray,
     wild_odds: float,
     doubt: float,
+    glance: bool,
     found: Found,
 ) -> None:
     """Fill `found`. Steps already in its `marks` are proposals."""
-    written = 0
+    written, before = 0, np.empty((0, 0))
+    memo = blank_memo(len(values) + _SUPPLE[-1], 1 + task.changing * (task.most + 1))
     for unit in range(len(task.shortest)):
         if not task.shortest[unit]:
             continue
@@ -134,7 +139,9 @@ def search_units(
         others, odds = _without(rows, lone, fewest), 0.0
         while True:
             if len(others) < len(rows):
-                odds, rows = max(odds, wildness(series.outcome)), others
+                if any_peak(series.outcome, rows, others):
+                    odds = max(odds, wildness(series.outcome))
+                rows = others
                 series, narrower = _series(values, position, rows, task)
                 if narrower > 0:  # the outcome is scaled anew
                     spread, reach = spread * scale / narrower, reach * scale / narrower
@@ -149,8 +156,10 @@ def search_units(
                 penalties,
                 wild_odds + odds,
                 doubt,
+                glance,
             )
-            choice = choose(series, _proposed(series, found.marks, rows, rule), rule)
+            before = keep_if_alike(memo, before, series)
+            choice = choose(series, _proposed(series, found.marks, rows, rule), rule, memo)
             bursts, reach = strays(series.outcome, reach, integer(_BURST)), np.inf
             bursts = in_calm(bursts, series.outcome, spread)
             others = _without(rows, _outlying(choice.breaks, bursts), fewest)
@@ -162,9 +171,9 @@ def search_units(
         for b in range(len(choice.breaks)):
             found.marks[rows[choice.breaks[b]]] = STEP
         if len(found.tables):
-            seen = _survey(series, choice, rule.shortest, found.tables[unit])
+            seen = _survey(series, choice, rule.shortest, memo, found.tables[unit])
         else:
-            _describe(series, choice, rule, task, rows, scale, found.breaks[written:])
+            _describe(series, choice, rule, task, rows, scale, memo, found.breaks[written:])
             written, seen = written + len(choice.breaks), wildness(choice.fit.residuals)
         summary = found.units[unit]
         summary[0], summary[1] = choice.statistic, choice.bar
@@ -238,8 +247,9 @@ def _series(
     for t in range(length):
         gaps[t] = max(int(steps[t] / usual + 0.5), 1)
     rounding = (resolution(raw[0]) / spread) ** 2 / 12 if spread > 0 else 1.0
-    kinds = own_kinds(outcome)
-    return Series(outcome, fixed, used, task.changing, gaps, rounding, kinds, task.timed), spread
+    kinds, lively = own_kinds(outcome), liveliness(raw[0])
+    series = Series(outcome, fixed, used, task.changing, gaps, rounding, kinds, task.timed, lively)
+    return series, spread
 
 
 @kernel
@@ -279,6 +289,7 @@ def _describe(
     task: Task,
     rows: np.ndarray,
     scale: float,
+    memo: Memo,
     described: np.ndarray,
 ) -> None:
     """Sizes, and as each date's interval the span of the dates that fit nearly as well."""
@@ -287,9 +298,9 @@ def _describe(
         return
     backward = duals(fit)
     _, degree, kind = likeliest(choice.table, rule.penalties, choice.table.shape[1])
-    swept = fit_all(series, choice.breaks).swept if kind >= SHORT else np.empty((0, 0, 0, 0))
+    swept = fit_all(series, choice.breaks, memo).swept if kind >= SHORT else np.empty((0, 0, 0, 0))
     for b, date in enumerate(choice.breaks):
-        contrast, column = np.zeros(len(fit.basis)), len(series.fixed) + b * series.changing
+        contrast, column = np.zeros(len(fit.basis)), fit.fixed + b * series.changing
         contrast[column] = 1.0
         if task.trend >= 0:
             contrast[column + 1 + task.trend] = series.fixed[1 + task.trend, date]
@@ -297,11 +308,12 @@ def _describe(
         size = dot(contrast, fit.coefficients)
         if kind >= SHORT:  # long memory leaves a size less sure than `fit` knows
             size, remembered, spare = 0.0, 0.0, spare_of(series, len(choice.breaks))
+            table, unused = swept[degree], len(series.fixed) - fit.fixed + 1
             for i in range(column, column + series.changing):
-                size += contrast[i] * swept[degree, 0, 1 + i, kind]
+                size += contrast[i] * table[0, unused + i, kind]
                 for j in range(column, column + series.changing):
-                    remembered -= contrast[i] * swept[degree, 1 + i, 1 + j, kind] * contrast[j]
-            spread = max(spread, remembered * swept[degree, 0, 0, kind] / spare / fit.variance)
+                    remembered -= contrast[i] * table[unused + i, unused + j, kind] * contrast[j]
+            spread = max(spread, remembered * table[0, 0, kind] / spare / fit.variance)
         nearby = fit.residuals[max(date - _NEARBY, 0) : date + _NEARBY]
         local = max(variance, dot(nearby, nearby) / len(nearby))
         allowed = open_dates(length, choice.breaks, b, rule.shortest)
@@ -317,7 +329,7 @@ def _describe(
 
 
 @kernel
-def _survey(series: Series, choice: Choice, shortest: int, tables: np.ndarray) -> float:
+def _survey(series: Series, choice: Choice, shortest: int, memo: Memo, tables: np.ndarray) -> float:
     """Deviances without breaks, and with those chosen or the best for white noise, whichever is
     less. Returns the `wildness`."""
     none, fit = choice.breaks[:0], choice.fit
@@ -325,18 +337,18 @@ def _survey(series: Series, choice: Choice, shortest: int, tables: np.ndarray) -
     allowed = open_dates(len(series.outcome), none, NONE, shortest)
     best = np.full(1, peak(profile(series, plain, duals(plain), NONE, allowed).gains))
     tables.fill(np.inf)
-    _enter(series, best, tables)
+    _enter(series, best, memo, tables)
     if not len(choice.breaks):
         fit = fit_one(series, best, choice.degree, choice.kind)
     elif len(choice.breaks) > 1 or choice.breaks[0] != best[0]:
-        _enter(series, choice.breaks, tables)
+        _enter(series, choice.breaks, memo, tables)
     return wildness(fit.residuals)
 
 
 @kernel
-def _enter(series: Series, breaks: np.ndarray, tables: np.ndarray) -> None:
+def _enter(series: Series, breaks: np.ndarray, memo: Memo, tables: np.ndarray) -> None:
     """A break costs what averaging over its size and date would take off its likelihood."""
-    fits, columns = fit_all(series, breaks), columns_of(series, integer(0), len(breaks))
+    fits, columns = fit_all(series, breaks, memo), columns_of(series, integer(0), len(breaks))
     spare, length = spare_of(series, integer(1)), len(series.outcome)
     without = deviances(series, fits, columns, spare)
     slopes = np.empty(len(columns) - len(breaks), np.int64)
