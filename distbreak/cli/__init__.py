@@ -11,7 +11,7 @@ import click
 from distbreak import __version__, methods
 from distbreak.cli import logs
 from distbreak.cli.flags import examples
-from distbreak.cli.process import exit_after, spare_imports_from_collection
+from distbreak.cli.process import exit_after, on_roomy_stack, spare_imports_from_collection
 from distbreak.errors import DistbreakError, RunError, suggest
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
@@ -106,4 +106,4 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # cron's locale may not hold a unit's name
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     spare_imports_from_collection()
-    exit_after(invoke)
+    exit_after(on_roomy_stack(invoke))

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 _MANY_MODULES = 50
+_WORDS_OF_STACK = 2**16
 
 
 def spare_imports_from_collection() -> None:
@@ -24,6 +25,20 @@ def spare_imports_from_collection() -> None:
 
     gc.set_threshold(100_000)
     gc.callbacks.append(set_aside)
+
+
+def on_roomy_stack(command: Callable[[], int]) -> Callable[[], int]:
+    """CPython keeps frames in small chunks, and asks the system anew for each call that needs one.
+
+    A loop that happens to lie at a chunk's end then runs twenty times slower. A frame that claims
+    much room gets a chunk twice as large, which holds all that it calls.
+    """
+
+    def call() -> int:
+        return command()
+
+    call.__code__ = call.__code__.replace(co_stacksize=_WORDS_OF_STACK)
+    return call
 
 
 def exit_after(command: Callable[[], int]) -> NoReturn:
