@@ -57,7 +57,7 @@ def estimate(
         task = _task(whole, shortest, terms, options, most, level, doubt)
         floor = sup_p_value(tests) if options.hac else np.zeros(len(block))
         task.chance[floor > level] = 1e-300  # the test that the user asked for must reject too
-        found = search(block, task, noise, proposed)
+        found = search(block, task, noise, proposed if task.changing > 1 else _NO_ROWS)
         rows = found.rows(STEP)
         fields |= fits | describe(block, terms, whole, shortest, most, rows, options.hac, None)
         # The noise inflates aveF and expF about as it does supF.

@@ -52,13 +52,20 @@ class Pieces:
     offsets: np.ndarray
     firsts: np.ndarray
     """Each unit's first piece, and last the number of all."""
+    proposed: np.ndarray
+    """The rows at which their regimes seem to start."""
 
     @classmethod
     def of(cls, block: Block, task: Task, proposed: np.ndarray) -> "Pieces | None":
         """None if no unit is to be cut."""
         long = np.flatnonzero((np.diff(block.offsets) > LONG) & (task.shortest > 0))
-        cuts = [cut for unit in long.tolist() for cut in _cuts(block, unit, task, proposed)]
-        return cls(*regime_edges(block.offsets, np.array(cuts))) if cuts else None
+        steps = {unit: _steps(block, unit, task, proposed) for unit in long.tolist()}
+        crowded = {unit: rows for unit, rows in steps.items() if len(rows) > _CROWD}
+        cuts = [cut for unit, rows in crowded.items() for cut in _cuts(block, unit, task, rows)]
+        if not cuts:
+            return None
+        starts = np.concatenate([proposed, *crowded.values()])
+        return cls(*regime_edges(block.offsets, np.array(cuts)), starts)
 
     @property
     def owners(self) -> np.ndarray:
@@ -85,19 +92,19 @@ class Pieces:
         )
 
 
-def _cuts(block: Block, unit: int, task: Task, proposed: np.ndarray) -> list[int]:
+def _steps(block: Block, unit: int, task: Task, proposed: np.ndarray) -> np.ndarray:
     start, stop = block.offsets[unit : unit + 2].tolist()
-    steps = proposed[(start < proposed) & (proposed < stop)]
-    if task.changing == 1:
-        columns = centred(
-            block.values, block.offsets[unit : unit + 2], np.empty((1, len(block.values)))
-        )
-        # The lags' part stays, as they would take up most of each step.
-        least_squares(np.delete(columns[1:], slice(*task.lags), axis=0), columns[0])
-        steps, gain = plain_steps(columns[0])
-        steps = start + steps if gain > len(steps) * np.log(stop - start) else steps[:0]
-    if len(steps) <= _CROWD:
-        return []
+    if task.changing > 1:
+        return proposed[(start < proposed) & (proposed < stop)]
+    columns = centred(block.values, np.array([start, stop]), np.empty((1, len(block.values))))
+    # The lags' part stays, as they would take up most of each step.
+    least_squares(np.delete(columns[1:], slice(*task.lags), axis=0), columns[0])
+    steps, gain = plain_steps(columns[0])
+    return start + steps if gain > len(steps) * np.log(stop - start) else steps[:0]
+
+
+def _cuts(block: Block, unit: int, task: Task, steps: np.ndarray) -> list[int]:
+    start, stop = block.offsets[unit : unit + 2].tolist()
     fewest = max(_DATES_A_PIECE, _DATES_A_TERM * len(block.values))
     cuts, held = [start], 0
     for before, after in pairwise(steps.tolist()):

@@ -7,6 +7,7 @@ explains a break away, and false breaks in its few units stay few for the same r
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from scipy.special import expit, logit
 from distbreak.engine.checkpoints import Piece
 from distbreak.methods._series.robust.crowding import Pieces
 from distbreak.methods._series.robust.noise import DEGREES, KINDS, SHORT
-from distbreak.methods._series.robust.units import STEP, Found, Task, search_units
+from distbreak.methods._series.robust.units import STEP, Found, Priors, Task, search_units
+from distbreak.numerics.sorting import evenly
 from distbreak.panel.block import Block
 from distbreak.panel.panel import Blocks
 from distbreak.results.estimates import tallied
@@ -23,6 +25,7 @@ from distbreak.results.tallies import Rows, Tallies
 
 _SURVEYED = 1_000
 """About so many units of a larger panel are looked at, drawn by their labels."""
+_SURVEYED_PIECES = 30
 _LENIENT = 0.02
 """The false breaks a unit that the survey allows. Those that it missed would pass for noise."""
 _DOUBT = 0.1
@@ -58,14 +61,34 @@ class Noise:
 UNSEEN = Noise(*_first_shares(), wild=0.5)
 
 
-def search(
-    block: Block, task: Task, noise: Noise, proposed: np.ndarray, surveying: bool = False
-) -> Found:
-    """The breaks of each unit, starting from the rows `proposed`."""
+def search(block: Block, task: Task, noise: Noise | None, proposed: np.ndarray) -> Found:
+    """The breaks of each unit, starting from the rows `proposed`. Without `noise`, a survey."""
     pieces = Pieces.of(block, task, proposed) if task.unlimited else None
-    if pieces:
-        block, task = replace(block, offsets=pieces.offsets), pieces.divided(task)
-    rows = block.values.shape[1]
+    if not pieces:
+        return _searched(block, task, proposed, noise and [noise])
+    block, task = replace(block, offsets=pieces.offsets), pieces.divided(task)
+    if not noise:
+        return pieces.joined(_searched(block, task, pieces.proposed))
+    # Where the panel is small, a unit's pieces say more about its noise than other units do.
+    noises, of_unit = [noise], np.zeros(len(block), np.int64)
+    for first, stop in pairwise(pieces.firsts.tolist()):
+        if (count := min(stop - first, _SURVEYED_PIECES)) * noise.doubt > 1:
+            chosen = np.isin(np.arange(len(block)), first + evenly(stop - first, count))
+            seen = _searched(block, task._replace(shortest=task.shortest * chosen), pieces.proposed)
+            of_unit[first:stop] = len(noises)
+            noises.append(_shares(seen.tables[chosen], seen.units[chosen, 5]))
+    return pieces.joined(_searched(block, task, pieces.proposed, noises, of_unit))
+
+
+def _searched(
+    block: Block,
+    task: Task,
+    proposed: np.ndarray,
+    noises: list[Noise] | None = None,
+    of_unit: np.ndarray | None = None,
+) -> Found:
+    """Each unit has the first of the `noises`, or its place `of_unit`. Without any, a survey."""
+    rows, surveying, noises = block.values.shape[1], not noises, noises or [UNSEEN]
     found = Found(
         np.zeros(rows, np.int8),
         np.empty((min(rows, task.most * len(block)), 4)),
@@ -73,15 +96,17 @@ def search(
         np.zeros((len(block) * surveying, 2, DEGREES, KINDS.shape[1])),
     )
     found.marks[proposed] = STEP
-    penalties = -2 * np.log(np.outer(noise.degrees, noise.kinds))
-    odds = float(logit(noise.wild))
-    doubt = 0.0 if surveying else noise.doubt
-    glance = surveying or bool(noise.degrees[0] * noise.kinds[0] > _MOSTLY)
-    search_units(
-        block.values, block.offsets, block.position, task, penalties, odds, doubt, glance, found
+    shares = np.array([np.outer(noise.degrees, noise.kinds) for noise in noises])
+    priors = Priors(
+        -2 * np.log(shares),
+        logit([noise.wild for noise in noises]),
+        np.array([noise.doubt * (not surveying) for noise in noises]),
+        (shares[:, 0, 0] > _MOSTLY) | surveying,
+        np.zeros(len(block), np.int64) if of_unit is None else of_unit,
     )
-    found = found._replace(breaks=found.breaks[: np.count_nonzero(found.marks == STEP)])
-    return pieces.joined(found) if pieces else found
+    task = task._replace(chance=np.full(len(block), _LENIENT)) if surveying else task
+    search_units(block.values, block.offsets, block.position, task, priors, found)
+    return found._replace(breaks=found.breaks[: np.count_nonzero(found.marks == STEP)])
 
 
 def sampled(block: Block, units: int) -> tuple[Block, np.ndarray]:
@@ -95,8 +120,7 @@ def sampled(block: Block, units: int) -> tuple[Block, np.ndarray]:
 
 def surveyed(block: Block, chosen: np.ndarray, task: Task, proposed: np.ndarray) -> Piece:
     """Each unit's likelihood of every noise."""
-    lenient = task._replace(chance=np.full(len(block), _LENIENT))
-    found, ok = search(block, lenient, UNSEEN, proposed, surveying=True), task.shortest > 0
+    found, ok = search(block, task, None, proposed), task.shortest > 0
     counts = chosen.astype(np.int64)
     counts[chosen] = ok
     return {
@@ -115,7 +139,9 @@ def panel_noise(
         return UNSEEN, 1
     shared = shared | {"units": len(blocks.panel.units)}
     seen = tallied(blocks, survey, _surveys, shared=shared, stage="surveying")
-    return _shares(seen["surveys"]), seen["ok"]
+    surveys = seen["surveys"]
+    order = np.argsort(surveys["survey_seed"], kind="stable")  # lest sums depend on units' order
+    return _shares(surveys["survey_table"][order], surveys["survey_wildness"][order]), seen["ok"]
 
 
 def _surveys(found: Piece) -> Tallies:
@@ -123,10 +149,8 @@ def _surveys(found: Piece) -> Tallies:
     return {"surveys": Rows(**rows), "ok": np.count_nonzero(found.get("status", np.ones(0)) == 0)}
 
 
-def _shares(found: Piece) -> Noise:
-    order = np.argsort(found["survey_seed"], kind="stable")  # lest sums depend on the units' order
-    tables, wildness = found["survey_table"][order], found["survey_wildness"][order]
-    count = len(order)
+def _shares(tables: np.ndarray, wildness: np.ndarray) -> Noise:
+    count = len(tables)
     if count < 2:
         return UNSEEN
     wild = UNSEEN.wild

@@ -88,6 +88,17 @@ class Task(NamedTuple):
     """How far the likelihood ratio falls at the ends of a date's interval."""
 
 
+class Priors(NamedTuple):
+    """What is known of the noise, as in `Rule`. Each array has a place for each of a few priors."""
+
+    penalties: np.ndarray
+    wild_odds: np.ndarray
+    doubt: np.ndarray
+    glance: np.ndarray
+    of_unit: np.ndarray
+    """Each unit's place in the others."""
+
+
 class Found(NamedTuple):
     marks: np.ndarray
     """By row: `STEP` where a regime starts, and `OUTLIER`."""
@@ -115,10 +126,7 @@ def search_units(
     offsets: np.ndarray,
     position: np.ndarray,
     task: Task,
-    penalties: np.ndarray,
-    wild_odds: float,
-    doubt: float,
-    glance: bool,
+    priors: Priors,
     found: Found,
 ) -> None:
     """Fill `found`. Steps already in its `marks` are proposals."""
@@ -128,8 +136,8 @@ def search_units(
         if not task.shortest[unit]:
             continue
         rows = np.arange(offsets[unit], offsets[unit + 1])
-        given = len(rows)
-        fewest = max(given // 2, len(values) + FEWEST_SPARE, 2 * task.shortest[unit])
+        prior = priors.of_unit[unit]
+        fewest = max(len(rows) // 2, len(values) + FEWEST_SPARE, 2 * task.shortest[unit])
         series, scale = _series(values, position, rows, task)
         # A date's distance from its neighbours' mean has one and a half times the noise's variance.
         spread = np.sqrt(1.5) * max(roughness(series.outcome), np.sqrt(3 * series.rounding))
@@ -153,10 +161,10 @@ def search_units(
                 task.rank[unit],
                 task.shortest[unit],
                 task.most,
-                penalties,
-                wild_odds + odds,
-                doubt,
-                glance,
+                priors.penalties[prior],
+                priors.wild_odds[prior] + odds,
+                priors.doubt[prior],
+                priors.glance[prior],
             )
             before = keep_if_alike(memo, before, series)
             choice = choose(series, _proposed(series, found.marks, rows, rule), rule, memo)
@@ -178,7 +186,7 @@ def search_units(
         summary = found.units[unit]
         summary[0], summary[1] = choice.statistic, choice.bar
         peaks = chance_peaks(choice.statistic, rule.rank, choice.span, choice.stride)
-        degree, kind = _named_noise(series, choice, penalties)
+        degree, kind = _named_noise(series, choice, rule.penalties)
         summary[2], summary[3] = -np.expm1(-peaks), series.kinds[0, kind]
         summary[4], summary[5] = series.used[degree] - series.used[0], seen + odds
 
@@ -254,17 +262,18 @@ def _series(
 
 @kernel
 def _proposed(series: Series, marks: np.ndarray, rows: np.ndarray, rule: Rule) -> np.ndarray:
-    """Our own proposals for steps; the caller's where slopes change too."""
-    if series.changing == 1:
+    """Those of the caller's proposals that have room; without any, our own for the level."""
+    breaks, count = np.empty(rule.most, np.int64), 0
+    for t in range(rule.shortest, len(rows) - rule.shortest + 1):
+        roomy = count < rule.most and (not count or t - breaks[count - 1] >= rule.shortest)
+        if marks[rows[t]] == STEP and roomy:
+            breaks[count], count = t, count + 1
+    if series.changing == 1 and not count:
         room = int(spare_of(series, integer(0)) - len(rows) / 3)
         lenience = NEARLY if len(rows) > LONG else _LENIENCE
         bar, credit = lenience * rule.pair, credit_for(rule.wild_odds)
         most = min(rule.most, room // 2, _MOST_PROPOSED)
         return propose(series.outcome, bar, credit, rule.shortest, most)
-    breaks, count = np.empty(rule.most, np.int64), 0
-    for t in range(rule.shortest, len(rows) - rule.shortest + 1):
-        if marks[rows[t]] == STEP and (not count or t - breaks[count - 1] >= rule.shortest):
-            breaks[count], count = t, count + 1
     return breaks[:count]
 
 
