@@ -29,6 +29,15 @@ def test_each_unit_keeps_its_own_breaks_and_noise(method):
     assert result["significant"].values.tolist() == [False, True, False, False, True]
 
 
+@pytest.mark.parametrize("method", [db.shifts, many_breakpoints])
+def test_pieces_learn_from_one_another_whether_the_level_steps_or_wanders(method):
+    """No piece by itself tells these steps from a walk under noise."""
+    wave = 3.0 * (np.arange(4 * LENGTH) // 100 % 2)
+    assert method(panel(noise(4 * LENGTH) + wave))["n_breaks"] == 4 * LENGTH // 100 - 1
+    wandering = noise(4 * LENGTH) + 0.15 * noise(4 * LENGTH, seed=1).cumsum()
+    assert method(panel(wandering))["n_breaks"] == 0
+
+
 def test_shifts_beside_a_strong_regressor_pass_the_limit_of_a_piece():
     x, wave = noise(4 * LENGTH, seed=1), 8.0 * (np.arange(4 * LENGTH) // 80 % 2)
     result = db.shifts(panel(noise(4 * LENGTH) + 30 * x + wave, x=x), outcome="y", regressors="x")

@@ -85,6 +85,32 @@ def test_series_that_rest_at_a_floor_do_not_shift_when_they_leave_it():
     assert db.shifts(panel(lit))["significant"].all()
 
 
+@pytest.mark.parametrize("fill", [pd.DataFrame.ffill, pd.DataFrame.interpolate])
+def test_dates_that_were_filled_in_count_as_missing(fill):
+    seen = real.autoregression(np.random.default_rng(1), 0.8, shape=(100, 120)) < 1.3
+    seen[:, [0, -1]] = True
+    gappy = np.where(seen, noise(100, 120) + 3 * step(120, 60), np.nan)
+    missing, filled = (db.shifts(panel(v)) for v in (gappy, fill(pd.DataFrame(gappy), axis=1)))
+    for name in ("n_breaks", "n_outliers", "largest_location"):
+        assert (missing[name] == filled[name]).mean() >= 0.97
+
+
+def test_a_staircase_without_noise_keeps_its_steps():
+    found = db.shifts(panel(np.repeat([0, 3.1, 1.0, 1.2, 5.7, 2.3], 40)))["break_location"]
+    assert {40, 80, 160, 200} <= set(found.values)
+
+
+def test_a_lag_that_breaks_does_not_imitate_a_curve():
+    growth = 100 / (1 + np.exp(-np.arange(-60, 60) / 12))
+    assert not db.breakpoints(panel(growth + 0.5 * noise(100, 120)), lags=1)["significant"].any()
+
+
+@both_methods
+def test_a_jump_in_every_walk_is_no_heavy_tail(method):
+    result = method(panel(noise(200, 120).cumsum(axis=1) + 14 * step(120, 60)))
+    assert (result["largest_location"] == 60).mean() >= 0.9
+
+
 @pytest.mark.parametrize("repeated", [0, 1])
 def test_the_likelihood_is_that_of_what_the_seasons_leave(repeated):
     """Also beside a term that repeats another."""

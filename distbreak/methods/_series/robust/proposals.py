@@ -14,6 +14,9 @@ NEARLY = 0.9
 """There white noise is known so well that only dates with this share of the bar can pass."""
 
 _SPELL = 5
+_FINE = 0.1
+"""Values are not coarse if their smallest change is less than this share of the average."""
+_STRAIGHT = 1e-4
 _AT_REST = 3
 """So many repeats of a value. Fewer are common in counts."""
 
@@ -41,6 +44,28 @@ def resolution(values: np.ndarray) -> float:
     while abs(least / place - np.rint(least / place)) > 1e-3 and place > 1e-4 * least:
         place /= 10
     return place
+
+
+@kernel
+def filled_in(values: np.ndarray) -> np.ndarray:
+    """Mark the dates that repeat the one before or lie in line with both neighbours.
+
+    They were carried forward or interpolated, unless values are coarse, or unless most such dates
+    lie at a floor or a ceiling.
+    """
+    marks, low, high, moved, moves = np.zeros(len(values), np.bool_), values[0], values[0], 0.0, 0
+    for t in range(1, len(values)):
+        low, high = min(low, values[t]), max(high, values[t])
+        moved, moves = moved + abs(values[t] - values[t - 1]), moves + (values[t] != values[t - 1])
+    bounded = 0
+    for t in range(1, len(values) if resolution(values) * moves < _FINE * moved else 0):
+        change = values[t] - values[t - 1]
+        following = values[t + 1] - values[t] if t + 1 < len(values) else 0.0
+        marks[t] = change == 0 or abs(following - change) < _STRAIGHT * abs(change)
+        bounded += marks[t] * (-1 if low < values[t] < high else 1)
+    for t in range(len(values) if bounded > 0 else 0):
+        marks[t] &= low < values[t] < high
+    return marks
 
 
 @kernel

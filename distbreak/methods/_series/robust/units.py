@@ -37,6 +37,7 @@ from distbreak.methods._series.robust.proposals import (
     LONG,
     NEARLY,
     any_peak,
+    filled_in,
     in_calm,
     liveliness,
     propose,
@@ -135,13 +136,14 @@ def search_units(
     for unit in range(len(task.shortest)):
         if not task.shortest[unit]:
             continue
-        rows = np.arange(offsets[unit], offsets[unit + 1])
-        prior = priors.of_unit[unit]
-        fewest = max(len(rows) // 2, len(values) + FEWEST_SPARE, 2 * task.shortest[unit])
+        start, stop, prior = offsets[unit], offsets[unit + 1], priors.of_unit[unit]
+        fewest = max((stop - start) // 2, len(values) + FEWEST_SPARE, 2 * task.shortest[unit])
+        observed = rows = _without(np.arange(start, stop), filled_in(values[0, start:stop]), fewest)
+        shortest = _most_within(rows, task.shortest[unit])
         series, scale = _series(values, position, rows, task)
         # A date's distance from its neighbours' mean has one and a half times the noise's variance.
         spread = np.sqrt(1.5) * max(roughness(series.outcome), np.sqrt(3 * series.rounding))
-        burst = min(max(task.shortest[unit] // 2, 1), _BURST)
+        burst = min(max(shortest // 2, 1), _BURST)
         reach = task.stray * spread
         lone = in_calm(strays(series.outcome, reach, burst), series.outcome, spread)
         others, odds = _without(rows, lone, fewest), 0.0
@@ -159,7 +161,7 @@ def search_units(
                 task.pair[unit],
                 task.further[unit],
                 task.rank[unit],
-                task.shortest[unit],
+                shortest,
                 task.most,
                 priors.penalties[prior],
                 priors.wild_odds[prior] + odds,
@@ -173,7 +175,9 @@ def search_units(
             others = _without(rows, _outlying(choice.breaks, bursts), fewest)
             if task.stray == np.inf or len(others) == len(rows):
                 break
-        found.marks[offsets[unit] : offsets[unit + 1]].fill(OUTLIER)
+        found.marks[start:stop].fill(0)
+        for row in observed:
+            found.marks[row] = OUTLIER
         for row in rows:
             found.marks[row] = 0
         for b in range(len(choice.breaks)):
@@ -212,6 +216,16 @@ def _without(rows: np.ndarray, aside: np.ndarray, fewest: int) -> np.ndarray:
 
 
 @kernel
+def _most_within(rows: np.ndarray, span: int) -> int:
+    """The most of `rows` that lie in a `span`. A regime with so many is at least as long."""
+    most = 1
+    for first in range(len(rows)):
+        while first + most < len(rows) and rows[first + most] < rows[first] + span:
+            most += 1
+    return most
+
+
+@kernel
 def _series(
     values: np.ndarray, position: np.ndarray, rows: np.ndarray, task: Task
 ) -> tuple[Series, float]:
@@ -219,8 +233,8 @@ def _series(
     terms, length = len(values), len(rows)
     used = np.empty(DEGREES, np.int64)
     for degree in range(DEGREES):
-        # A trend that breaks can follow any curve, unless the smooth rival can too.
-        power = _SUPPLE[degree] if task.trend >= 0 else degree
+        # A trend or a slope that breaks can follow any curve, unless the smooth rival can too.
+        power = _SUPPLE[degree] if task.changing > 1 else degree
         used[degree] = terms + min(power, max(degree, length // 8))
     raw, steps = np.empty((used[-1], length)), np.ones(length)
     first, last = position[rows[0]], position[rows[-1]]
@@ -348,7 +362,9 @@ def _survey(series: Series, choice: Choice, shortest: int, memo: Memo, tables: n
     tables.fill(np.inf)
     _enter(series, best, memo, tables)
     if not len(choice.breaks):
-        fit = fit_one(series, best, choice.degree, choice.kind)
+        # Or else a jump that was missed in a walk would count as a heavy tail.
+        own = np.full(1, peak(profile(series, fit, duals(fit), NONE, allowed).gains))
+        fit = fit_one(series, own, choice.degree, choice.kind)
     elif len(choice.breaks) > 1 or choice.breaks[0] != best[0]:
         _enter(series, choice.breaks, memo, tables)
     return wildness(fit.residuals)
