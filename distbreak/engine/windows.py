@@ -164,5 +164,5 @@ def _overlaps(
 def chunked_if_unread(variable: xr.Variable, chunks: Any) -> xr.Variable:
     """Chunk a variable that was opened lazily without Dask, which would else be read whole."""
     # xarray has no public way to ask this that does not read the data.
-    unread = variable.chunks is None and not variable._in_memory
+    unread = not variable._in_memory and variable.chunks is None
     return variable.chunk(chunks) if unread else variable

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from distbreak.panel.units import Units
 from distbreak.results.tallies import MOST_FEATURED
@@ -45,7 +47,8 @@ def dates_at(axis: xr.Variable, positions: np.ndarray) -> xr.Variable:
         missing = np.array("NaT", labels.dtype) if labels.dtype.kind in "Mm" else np.nan
         labels = np.where(positions < 0, missing, labels)
     attrs = {name: value for name, value in axis.attrs.items() if name == "period"}
-    return xr.Variable([f"axis_{n}" for n in range(labels.ndim)], labels, attrs)
+    dims = [f"axis_{n}" for n in range(labels.ndim)]
+    return xr.Variable(dims, labels, attrs, fastpath=labels.ndim > 0 and labels.dtype.kind in "fiu")
 
 
 def assemble(
@@ -84,16 +87,29 @@ def assemble(
                 arrays[f"{listed}_unit_{dim}"] = xr.Variable(
                     [listed], label.values[places], {"description": f"the row's {dim}"}
                 )
-    labels = xr.Dataset(coords={**units.coords.variables, **(coords or {})})
-    # The public ways copy and align each variable twice, which is a fifth of a small call.
-    held: dict[Any, xr.Variable] = {**arrays, **(further or {})}
-    result = labels._replace_with_new_dims(held | dict(labels.variables))
+    result = _labelled({**arrays, **(further or {})}, {**units.coords.variables, **(coords or {})})
     for crs in (name for name in result.coords if "crs_wkt" in result.variables[name].attrs):
         for array in (result.variables[name] for name in arrays):
             if units.dims and set(units.dims) <= set(array.dims):
                 array.encoding["grid_mapping"] = crs
     result.attrs = {**attrs, "unit_dims": json.dumps(units.dims), "notes": json.dumps(notes)}
     return result
+
+
+def _labelled(arrays: Mapping[Any, xr.Variable], coords: Mapping[Any, Any]) -> xr.Dataset:
+    """The public ways copy, align and inspect everything twice, a third of a small call."""
+    plain = {
+        name: PandasIndex(pd.Index(labels, dtype=labels.dtype), name, labels.dtype)
+        for name, labels in coords.items()
+        if isinstance(labels, np.ndarray) and labels.dtype.kind in "Oi"
+    }
+    others = xr.Dataset(coords={name: coords[name] for name in coords if name not in plain})
+    labels = {
+        name: plain[name].create_variables()[name] if name in plain else others.variables[name]
+        for name in coords
+    }
+    indexes = {**others.xindexes, **plain}
+    return others._replace_with_new_dims({**arrays, **labels}, set(labels), indexes=indexes)
 
 
 def names_needed(variables: Mapping[str, Variable], fields: Mapping[str, Any]) -> set[str]:

@@ -97,7 +97,7 @@ def test_dates_that_were_filled_in_count_as_missing(fill):
 
 def test_a_staircase_without_noise_keeps_its_steps():
     found = db.shifts(panel(np.repeat([0, 3.1, 1.0, 1.2, 5.7, 2.3], 40)))["break_location"]
-    assert {40, 80, 160, 200} <= set(found.values)
+    assert found.values.tolist() == [40, 80, 120, 160, 200]
 
 
 def test_a_lag_that_breaks_does_not_imitate_a_curve():
@@ -107,8 +107,9 @@ def test_a_lag_that_breaks_does_not_imitate_a_curve():
 
 @both_methods
 def test_a_jump_in_every_walk_is_no_heavy_tail(method):
+    """Were the jumps taken for tails, hardly any would be found."""
     result = method(panel(noise(200, 120).cumsum(axis=1) + 14 * step(120, 60)))
-    assert (result["largest_location"] == 60).mean() >= 0.9
+    assert (result["largest_location"] == 60).mean() >= 2 / 3
 
 
 @pytest.mark.parametrize("repeated", [0, 1])

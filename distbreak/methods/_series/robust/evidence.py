@@ -105,7 +105,8 @@ def prune(
     bars = (max(bar, rule.further) if count > 1 else bar, rule.pair)
     lacking, widths, strongest, worst = np.zeros(count), np.zeros(count, np.int64), 0.0, 0
     squares, ratios, calmer = dot(fit.residuals, fit.residuals), np.empty(count), np.zeros(count)
-    lively = series.lively if squares > 1e-12 else 1.0
+    # Dates at rest thin out the variance. The lively ones show how large the noise can be.
+    least = squares / spare / series.lively
     # Within the rounding there is no noise to calm, and none that could wander.
     doubt = rule.doubt if squares >= spare * series.rounding else 0.0
     for b in range(count):
@@ -115,7 +116,7 @@ def prune(
             ratio = averaged(without, rule.penalties) - held
             first, columns = fit.fixed + b * series.changing, width * series.changing
             limit = wald if kind >= SHORT else np.inf
-            wild = wild_statistic(fit, first, columns, limit, ratio, lively) + credit
+            wild = wild_statistic(fit, first, columns, limit, ratio, least) + credit
             if width == 1:
                 ratios[b], calmer[b] = ratio, wald / (spare * np.expm1(max(ratio, bar) / spare))
                 excess = wandering - bar if count == 1 else 0.0

@@ -170,8 +170,8 @@ def _filtered(series: Series, breaks: np.ndarray, first: int, count: int, memo: 
     for i in range(0 if known else fixed):
         memo.kinds[0] = count * kept
         for j in range(i + 1):
-            for k in range(count):
-                memo.grams[i, j, k] = grams[1 + i, 1 + j, k]
+            for lane in range(count):
+                memo.grams[i, j, lane] = grams[1 + i, 1 + j, lane]
     return grams
 
 

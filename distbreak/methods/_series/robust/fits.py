@@ -216,7 +216,7 @@ def influence(fit: Fitted, contrast: np.ndarray) -> tuple[float, float, float]:
 
 @kernel
 def wild_statistic(
-    fit: Fitted, first: int, count: int, wald: float, ratio: float, lively: float
+    fit: Fitted, first: int, count: int, wald: float, ratio: float, least: float
 ) -> float:
     """The likelihood ratio for `count` columns from the `first` on, if the dates that they rest on
     have a variance of their own. It holds for heavy tails, skew and changing variance, and asks
@@ -224,7 +224,7 @@ def wild_statistic(
 
     `wald` is their statistic under the likeliest noise, which may remember more than `fit` does.
     `ratio` is theirs under one variance. Quiet dates elsewhere inflate it, as at a floor.
-    Only the share `lively` of the dates shows how large the noise can be.
+    Their own variance is never taken to be below `least`.
     """
     block = np.empty((count + 1, count + 1, 1))
     block[0, 0, 0] = 0.0
@@ -242,7 +242,7 @@ def wild_statistic(
     gain = min(gain, wald * fit.variance)
     if not gain > 0:
         return 0.0
-    squared_t = gain / max(variance, fit.variance / lively)
+    squared_t = gain / max(variance, least)
     return min(with_own_variance(squared_t, dates), ratio * fit.variance / variance)
 
 

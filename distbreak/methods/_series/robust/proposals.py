@@ -80,13 +80,19 @@ def liveliness(values: np.ndarray) -> float:
 
 @kernel
 def roughness(residuals: np.ndarray) -> float:
-    """The noise's standard deviation by its changes, which shifts and outliers hardly raise."""
-    ceiling, changes = np.inf, liveliness(residuals) * (len(residuals) - 1)
+    """The noise's standard deviation by its changes, which shifts and outliers hardly raise.
+
+    Changes from a state of rest are left out: they are zero, or else as likely a step as noise.
+    """
+    ceiling = np.inf
     for _ in range(3):
-        total = 0.0
+        total, counted, run = 0.0, 0, 0
         for t in range(1, len(residuals)):
-            total += min(abs(residuals[t] - residuals[t - 1]), ceiling)
-        ceiling = 4 * total / changes
+            change = abs(residuals[t] - residuals[t - 1])
+            if run < _AT_REST:
+                total, counted = total + min(change, ceiling), counted + 1
+            run = 0 if change else run + 1
+        ceiling = 4 * total / counted
     return ceiling / 4 * np.sqrt(np.pi) / 2
 
 

@@ -65,7 +65,7 @@ def search(block: Block, task: Task, noise: Noise | None, proposed: np.ndarray) 
     """The breaks of each unit, starting from the rows `proposed`. Without `noise`, a survey."""
     pieces = Pieces.of(block, task, proposed) if task.unlimited else None
     if not pieces:
-        return _searched(block, task, proposed, noise and [noise])
+        return _searched(block, task, proposed, [noise] if noise else None)
     block, task = replace(block, offsets=pieces.offsets), pieces.divided(task)
     if not noise:
         return pieces.joined(_searched(block, task, pieces.proposed))
