@@ -80,6 +80,24 @@ def _volatility_surrogates(rng):
     return values[:, : SHAPE[1]]
 
 
+def _carried_forward(rng):
+    values = np.where(autoregression(rng, 0.8) < 1.3, normal(rng), np.nan)
+    return pd.DataFrame(values).ffill(axis=1).to_numpy()
+
+
+def _dim_pixels(rng):
+    light = 2.5 + 0.7 * autoregression(rng, 0.6)[:, :30]
+    return np.where(light < 3, 0, light.round())
+
+
+def _two_sided(rng):
+    values, level = rng.standard_normal((SHAPE[0], SHAPE[1] + 100)), np.zeros(SHAPE[0])
+    for date in values.T:
+        date += np.where(level > 0, 0.8, 0.2) * level
+        level = date
+    return values[:, 100:]
+
+
 DESIGNED = {
     "Returns, shuffled": lambda rng: rng.permuted(days(rng), axis=1),
     "Returns, signs flipped": flipped,
@@ -118,6 +136,9 @@ FURTHER = {
     "Long memory, d = 0.45": lambda rng: long_memory(rng, 0.45),
     "Long memory, d = 0.4, under noise": lambda rng: long_memory(rng, 0.4) + 1.5 * normal(rng),
     "Long memory, d = 0.4, exponentiated": lambda rng: np.exp(long_memory(rng, 0.4) / 2),
+    "AR(1), 0.9, floored at zero": lambda rng: np.maximum(autoregression(rng, 0.9), 0),
+    "Outages filled with the last value": _carried_forward,
+    "Dim pixels that read 0 below 3, 30 dates": _dim_pixels,
 }
 UNTRIED = {
     "The spectrum of real volatility": _volatility_surrogates,
@@ -126,6 +147,13 @@ UNTRIED = {
     ),
     "Counts whose rate is an AR(1), 0.8": lambda rng: rng.poisson(
         np.exp(1 + 0.25 * autoregression(rng, 0.8))
+    ),
+    "An AR(1) with 0.8 above zero and 0.2 below": _two_sided,
+    "An AR with 0.3 at lag 1 and 0.4 at lag 12": lambda rng: autoregression(
+        rng, 0.3, *[0] * 10, 0.4
+    ),
+    "Rain: gamma amounts in wet spells": lambda rng: (
+        rng.gamma(0.8, size=SHAPE) * (autoregression(rng, 0.7) > 0.5)
     ),
 }
 """First run when the method was fixed."""

@@ -14,6 +14,7 @@ from benchmarks.validation._real_noise import (
     autoregression,
     long_memory,
 )
+from benchmarks.validation.series_single import NOISES
 
 unlimited = partial(db.breakpoints, max_breaks="auto", trim=10)
 ALONE = {
@@ -22,6 +23,7 @@ ALONE = {
     "AR(1), 0.6": lambda rng, shape: autoregression(rng, 0.6, shape=shape),
     "Random walk": lambda rng, shape: rng.standard_normal(shape).cumsum(axis=1),
     "Long memory, d = 0.4": lambda rng, shape: long_memory(rng, 0.4, shape),
+    "A random walk under noise": NOISES["A random walk under noise"],
 }
 
 

@@ -18,6 +18,9 @@ NOISES = {
     "A random walk under noise": lambda rng, shape: (
         rng.standard_normal(shape) + 0.2 * rng.standard_normal(shape).cumsum(axis=1)
     ),
+    "A slower one": lambda rng, shape: (
+        rng.standard_normal(shape) + 0.1 * rng.standard_normal(shape).cumsum(axis=1)
+    ),
 }
 SIZE, SMALLER = 4, (1.5, 2.5)
 
@@ -34,7 +37,7 @@ def study(scale):
     trending = partial(db.breakpoints, trend=True)
     rows = [
         [name, *(_cell([_shown(trending, v)]) for v in _drawn(rng, draw, count))]
-        for name, draw in list(NOISES.items())[-2:]
+        for name, draw in list(NOISES.items())[-3:]
     ]
     yield table(["Noise", *(f"{length} dates" for length in LENGTHS)], rows)
     yield f"Of {count} normal series with a step of {SIZE} in the middle, in %."

@@ -41,9 +41,14 @@ def sentences(result: xr.Dataset, table: pd.DataFrame) -> list[str]:
     level = percent(options["alpha"])
     evidence = p_value(totals["adjusted_p_value"])
     if result["status"].size == 1:
-        verdict = "rejects" if result["significant"].item() else "does not reject"
+        significant = result["significant"].item()
+        crowded_out = not significant and totals["adjusted_p_value"] <= options["alpha"]
+        verdict = "rejects" if significant or crowded_out else "does not reject"
         statistic = "" if robust else f"supF = {number(result['sup_statistic'].item())}, "
-        found.append(f"{test} {verdict} a stable regression at {level} ({statistic}{evidence}).")
+        but = ", but trim leaves no room for the break" if crowded_out else ""
+        found.append(
+            f"{test} {verdict} a stable regression at {level} ({statistic}{evidence}){but}."
+        )
     else:
         found.append(
             f"{test} rejects a stable regression in "

@@ -113,7 +113,7 @@ def _tallies(found: Piece, terms: Terms, options: Options, units: int) -> Tallie
     # Steps fit a trend too, and the robust search has weighed that.
     hidden = (found["hidden"] > 2 * np.log(units / options.alpha)) & (
         found.get("trend_degree", 0) == 0
-    )
+    ) | found.get("cut", False)
     full = found["n_breaks"] == (-1 if options.unlimited else options.max_breaks)
     room = (found["n_breaks"] + 2) * trim_shares(options, found["n_obs"]) <= 1
     return series_tallies(found, terms) | {
@@ -142,8 +142,11 @@ def _tests(found: Piece, options: Options, count: int) -> dict[str, Any]:
             _spread_p_values(found)
         ),
     }
+    if options.robust:
+        more = "the series has breaks for which trim or max_breaks leaves no room"
+        doubts = drift_cautions(found) | {more: found["cut"]}
     tests = {
-        "caution": cautions(drift_cautions(found) if options.robust else doubts),
+        "caution": cautions(doubts),
         "break_size_lower": found["break_size"] - margin,
         "break_size_upper": found["break_size"] + margin,
         "adjusted_p_value": adjusted,

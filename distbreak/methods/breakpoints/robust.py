@@ -1,23 +1,30 @@
 """The robust test and dates for a block of units."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import chdtri
 
 from distbreak.engine.checkpoints import Piece
 from distbreak.methods._series.regimes import Fit, blanked
+from distbreak.methods._series.robust.crowding import FEWEST_DATES
 from distbreak.methods._series.robust.findings import restated
 from distbreak.methods._series.robust.survey import Noise, sampled, search, surveyed
 from distbreak.methods._series.robust.units import STEP, Task, date_drop
 from distbreak.methods._series.terms import Terms
 from distbreak.methods.breakpoints.estimate import partitioned, screen, tested, trim_shares
 from distbreak.methods.breakpoints.laws import sup_p_value
+from distbreak.methods.breakpoints.limits import within_limits
 from distbreak.methods.breakpoints.options import Options
+from distbreak.methods.breakpoints.partitions import least_bic
 from distbreak.methods.breakpoints.refit import describe
 from distbreak.numerics.multiplicity import sidak
 from distbreak.panel.block import Block
 
 _STRAY = 5.0
 """The standard deviations at which a date is left out of the test."""
+_SECOND_LOOK = 5
+"""The level is divided by this for the search without limits."""
 _USUAL_TRIM = 0.15
 _NO_ROWS = np.zeros(0, np.int64)
 _NEAR_WALK = 30.0
@@ -28,11 +35,12 @@ def survey(block: Block, terms: Terms, options: Options, most: int, units: int) 
     sample, chosen = sampled(block, units)
     sample = terms.added_to(sample)
     status, whole, shortest = screen(sample, options)
-    proposed = _NO_ROWS
-    if _changing(terms) > 1:  # the search proposes changes of the mean alone by itself
+    if _changing(terms) > 1:
         with np.errstate(all="ignore"):
             proposed = partitioned(sample, whole, shortest, options, most)[1]
-    task = _task(whole, shortest, terms, options, most, options.alpha, doubt=1.0)
+        task = _task(whole, shortest, terms, options, most, options.alpha, doubt=1.0)
+    else:
+        task, proposed = _unlimited(sample, whole, shortest, terms, options, options.alpha, 1.0)
     if len(sample) < len(block):
         status = screen(terms.added_to(block), options)[0]
     return surveyed(sample, chosen, task, proposed) | {"status": status}
@@ -58,15 +66,29 @@ def estimate(
         floor = sup_p_value(tests) if options.hac else np.zeros(len(block))
         task.chance[floor > level] = 1e-300  # the test that the user asked for must reject too
         found = search(block, task, noise, proposed if task.changing > 1 else _NO_ROWS)
-        rows = found.rows(STEP)
-        fields |= fits | describe(block, terms, whole, shortest, most, rows, options.hac, None)
+        regimes = partial(
+            describe, block, terms, whole, shortest, most, hac=options.hac, alpha=None
+        )
+        fields |= fits | regimes(found.rows(STEP))
+        # Steps for which the limits leave no room pass for wild noise, and so hide all others.
+        again, cut = (fields["hidden"] > 0) & (floor <= level), np.zeros(len(block), np.bool_)
+        if again.any():
+            task, proposed = _unlimited(
+                block, whole, shortest * again, terms, options, level / _SECOND_LOOK, doubt
+            )
+            free = search(block, task, noise, proposed)
+            free.units[:, 2] = np.minimum(_SECOND_LOOK * free.units[:, 2], 1.0)
+            found, cut = within_limits(found, free, block.offsets, shortest, most)
+            fields |= regimes(found.rows(STEP))
         # The noise inflates aveF and expF about as it does supF.
         classical = tests.spare * np.log1p(tests.sup_ratio)
         kept = np.clip(found.units[:, 0] / classical, 0.0, 1.0)
+    broken = cut | (fields["n_breaks"] > 0)
     p_value = np.maximum(sidak(found.units[:, 2], doubt), floor)
-    fields = restated(fields, found, block) | {
+    fields = restated(fields, found, block, cut) | {
         # A peak that no admissible set of breaks bears out is no rejection.
-        "p_value": np.where(fields["n_breaks"], p_value, np.maximum(p_value, 1.001 * level)),
+        "p_value": np.where(broken, p_value, np.maximum(p_value, 1.001 * level)),
+        "cut": cut,
         "ave_in_limit": kept * tests.ave_in_limit,
         "exp_in_limit": kept * tests.exp_in_limit,
     }
@@ -77,6 +99,29 @@ def _changing(terms: Terms) -> int:
     """The seasons keep their pattern in the test. Real ones drift from year to year, which would
     pass for a break, and so many coefficients would drown a step in the level."""
     return 1 + terms.lag_columns.stop + terms.trend
+
+
+def _unlimited(
+    block: Block,
+    whole: Fit,
+    shortest: np.ndarray,
+    terms: Terms,
+    options: Options,
+    level: float,
+    doubt: float,
+) -> tuple[Task, np.ndarray]:
+    """The search for any number of short regimes, and its proposals."""
+    fewest, proposed = FEWEST_DATES, _NO_ROWS
+    if _changing(terms) > 1:  # the search proposes changes of the mean alone by itself
+        fewest += 2 * len(terms.names)
+        proposed = least_bic(
+            block.values, block.offsets, np.minimum(shortest, fewest), whole.rank + 2
+        )
+    free = options.model_copy(update={"trim": fewest, "max_breaks": "auto"})
+    most = max(whole.counts.max(initial=0) // fewest, 1)
+    return _task(
+        whole, np.minimum(shortest, fewest), terms, free, int(most), level, doubt
+    ), proposed
 
 
 def _task(

@@ -100,6 +100,27 @@ def test_a_staircase_without_noise_keeps_its_steps():
     assert found.values.tolist() == [40, 80, 120, 160, 200]
 
 
+@pytest.mark.parametrize("units", [1, 20])
+@pytest.mark.parametrize("regressor", [False, True])
+def test_breaks_that_trim_excludes_hide_no_others(units, regressor):
+    y = noise(units, 200) + 9 * step(200, 60) - 6 * step(200, 75) + 7 * step(200, 140)
+    x = noise(units, 200, seed=1)
+    options = {"outcome": "y", "regressors": "x"} if regressor else {}
+    result = db.breakpoints(panel(y + x, x=x) if regressor else panel(y), **options)
+    found = db.breaks(result).groupby("location")["size"].agg(["size", "mean"])
+    assert found.index.tolist() == [60, 140] and (found["size"] == units).all()
+    assert_allclose(found["mean"], [9, 7], atol=0.8)
+    assert all("leaves no room" in caution for caution in np.ravel(result["caution"]))
+    check_findings(result)
+
+
+def test_a_break_too_late_for_trim_is_not_called_stable():
+    result = db.breakpoints(panel(noise(200) + 6 * step(200, 188)))
+    assert not result["n_breaks"].item() and result["p_value"].item() < 1e-4
+    assert "rejects a stable regression" in db.summary(result)
+    check_findings(result)
+
+
 def test_a_lag_that_breaks_does_not_imitate_a_curve():
     growth = 100 / (1 + np.exp(-np.arange(-60, 60) / 12))
     assert not db.breakpoints(panel(growth + 0.5 * noise(100, 120)), lags=1)["significant"].any()

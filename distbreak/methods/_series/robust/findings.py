@@ -20,15 +20,16 @@ NOISE_VARIABLES = {
 }
 
 
-def restated(fields: Piece, found: Found, block: Block) -> Piece:
+def restated(fields: Piece, found: Found, block: Block, cut: np.ndarray | bool = False) -> Piece:
     """The refit's `fields`, with what the noise changes.
 
-    Where a series trends or wanders, its regimes' means differ by more than the break. There the
-    size is that of the generalised regression. Elsewhere the error allows for the gap between them.
+    Where a series trends or wanders, or its list of breaks was `cut`, its regimes' means differ by
+    more than the break. There the size is that of the generalised regression. Elsewhere the error
+    allows for the gap between them.
     """
     sizes, errors, earliest, latest = found.breaks.T
     noise = {"persistence": found.units[:, 3].round(4), "trend_degree": found.units[:, 4].copy()}
-    drifts = np.repeat(_trends(noise) | _wanders(noise), fields["n_breaks"])
+    drifts = np.repeat(_trends(noise) | _wanders(noise) | cut, fields["n_breaks"])
     widened = np.fmax(np.hypot(errors, sizes - fields["break_size"]), fields["break_std_error"])
     return (
         fields
