@@ -311,6 +311,13 @@ def test_the_real_references(shared_data):
     assert db.breaks(db.breakpoints(rates))["location"].astype(str).tolist() == ["1972Q4", "1980Q4"]
 
 
+def test_the_seat_belt_law(shared_data):
+    deaths = np.log(pd.read_csv(shared_data / "series/UKDriverDeaths.csv").iloc[:, -1].to_numpy())
+    february_1983 = 12 * (1983 - 1969) + 1
+    found = db.breakpoints(deaths, seasons=12, trim=0.1)["break_location"]
+    assert found.values.tolist() == [february_1983]
+
+
 def recorded_case(method, **options):
     y = noise(3, 80, seed=5) ** 3 + 9 * step(80, 50)
     result = method(panel(y), lags=1, **options)

@@ -17,6 +17,7 @@ from distbreak.methods._series.robust.fits import (
     deviances,
     likeliest,
     sweep,
+    tail_relief,
     wild_statistic,
     wildness,
 )
@@ -98,7 +99,8 @@ def prune(
     noise too, with a credit that grows as that becomes unlikely. Several breaks use up `fits`,
     whose deviances are in `table`. `wandering` is the `wandering_bar`.
     """
-    credit = credit_for(rule.wild_odds + wildness(fit.residuals))
+    seen = wildness(fit.residuals)
+    credit, relief = credit_for(rule.wild_odds + seen), tail_relief(seen, len(fit.residuals))
     spare = spare_of(series, count)
     held = averaged(table, rule.penalties)
     _, degree, kind = likeliest(table, rule.penalties, table.shape[1])
@@ -116,7 +118,7 @@ def prune(
             ratio = averaged(without, rule.penalties) - held
             first, columns = fit.fixed + b * series.changing, width * series.changing
             limit = wald if kind >= SHORT else np.inf
-            wild = wild_statistic(fit, first, columns, limit, ratio, least) + credit
+            wild = wild_statistic(fit, first, columns, limit, ratio, least, relief) + credit
             if width == 1:
                 ratios[b], calmer[b] = ratio, wald / (spare * np.expm1(max(ratio, bar) / spare))
                 excess = wandering - bar if count == 1 else 0.0

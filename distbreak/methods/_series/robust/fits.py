@@ -216,7 +216,7 @@ def influence(fit: Fitted, contrast: np.ndarray) -> tuple[float, float, float]:
 
 @kernel
 def wild_statistic(
-    fit: Fitted, first: int, count: int, wald: float, ratio: float, least: float
+    fit: Fitted, first: int, count: int, wald: float, ratio: float, least: float, relief: float
 ) -> float:
     """The likelihood ratio for `count` columns from the `first` on, if the dates that they rest on
     have a variance of their own. It holds for heavy tails, skew and changing variance, and asks
@@ -224,7 +224,7 @@ def wild_statistic(
 
     `wald` is their statistic under the likeliest noise, which may remember more than `fit` does.
     `ratio` is theirs under one variance. Quiet dates elsewhere inflate it, as at a floor.
-    Their own variance is never taken to be below `least`.
+    Their own variance is never taken to be below `least`. `relief` is the `tail_relief`.
     """
     block = np.empty((count + 1, count + 1, 1))
     block[0, 0, 0] = 0.0
@@ -243,7 +243,7 @@ def wild_statistic(
     if not gain > 0:
         return 0.0
     squared_t = gain / max(variance, least)
-    return min(with_own_variance(squared_t, dates), ratio * fit.variance / variance)
+    return min(with_own_variance(squared_t, dates) + relief, ratio * fit.variance / variance)
 
 
 @kernel
@@ -256,6 +256,17 @@ def with_own_variance(squared_t: float, dates: float) -> float:
 def credit_for(wild_odds: float) -> float:
     """Minus twice the log of the chance that the noise is wild."""
     return 2 * np.log1p(np.exp(-wild_odds))
+
+
+@kernel
+def tail_relief(wildness: float, length: int) -> float:
+    """Minus twice the log odds of residuals so tame, were the tails as heavy as `_TAIL` takes them.
+
+    Noise may be a little wild without showing it, but not that much. Under Student's t with 4, the
+    z of `wildness` has a mean of about 0.35 root n and a variance of 1 + n / 50.
+    """
+    z = np.sqrt(max(2 * wildness + np.log(1 + _SURPRISE), 0.0) + 1)
+    return max(0.35 * np.sqrt(length) - z, 0.0) ** 2 / (1 + length / 50)
 
 
 @kernel
