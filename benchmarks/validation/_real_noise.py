@@ -139,6 +139,9 @@ FURTHER = {
     "AR(1), 0.9, floored at zero": lambda rng: np.maximum(autoregression(rng, 0.9), 0),
     "Outages filled with the last value": _carried_forward,
     "Dim pixels that read 0 below 3, 30 dates": _dim_pixels,
+    "An AR with 0.3 at lag 1 and 0.4 at lag 12": lambda rng: autoregression(
+        rng, 0.3, *[0] * 10, 0.4
+    ),
 }
 UNTRIED = {
     "The spectrum of real volatility": _volatility_surrogates,
@@ -149,9 +152,6 @@ UNTRIED = {
         np.exp(1 + 0.25 * autoregression(rng, 0.8))
     ),
     "An AR(1) with 0.8 above zero and 0.2 below": _two_sided,
-    "An AR with 0.3 at lag 1 and 0.4 at lag 12": lambda rng: autoregression(
-        rng, 0.3, *[0] * 10, 0.4
-    ),
     "Rain: gamma amounts in wet spells": lambda rng: (
         rng.gamma(0.8, size=SHAPE) * (autoregression(rng, 0.7) > 0.5)
     ),

@@ -40,20 +40,20 @@ def sentences(result: xr.Dataset, table: pd.DataFrame) -> list[str]:
     test = f"The {'robust' if robust else 'supF'} test{errors}"
     level = percent(options["alpha"])
     evidence = p_value(totals["adjusted_p_value"])
-    if result["status"].size == 1:
-        significant = result["significant"].item()
-        crowded_out = not significant and totals["adjusted_p_value"] <= options["alpha"]
-        verdict = "rejects" if significant or crowded_out else "does not reject"
-        statistic = "" if robust else f"supF = {number(result['sup_statistic'].item())}, "
-        but = ", but trim leaves no room for the break" if crowded_out else ""
+    count = totals["significant"]
+    if not count and totals["adjusted_p_value"] <= options["alpha"] and robust:
         found.append(
-            f"{test} {verdict} a stable regression at {level} ({statistic}{evidence}){but}."
+            f"{test} rejects a stable regression at {level} ({evidence}), "
+            "but trim leaves no room for the breaks."
         )
+    elif result["status"].size == 1:
+        verdict = "rejects" if count else "does not reject"
+        statistic = "" if robust else f"supF = {number(result['sup_statistic'].item())}, "
+        found.append(f"{test} {verdict} a stable regression at {level} ({statistic}{evidence}).")
     else:
         found.append(
-            f"{test} rejects a stable regression in "
-            f"{counted(totals['significant'], 'unit')} at a family-wise level of "
-            f"{level} (no break in any: {evidence})."
+            f"{test} rejects a stable regression in {counted(count, 'unit')} at a family-wise "
+            f"level of {level} (no break in any: {evidence})."
         )
     chooser = "BIC" if options["selection"] == "bic" else "Sequential tests"
     if robust:

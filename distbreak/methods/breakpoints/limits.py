@@ -1,39 +1,54 @@
-"""Of the breaks that a search without limits found, those that `trim` and `max_breaks` allow."""
+"""Steps for which `trim` and `max_breaks` leave no room, and the breaks that they do allow."""
 
 import numpy as np
 
-from distbreak.methods._series.robust.units import STEP, Found
+from distbreak.methods._series.robust.crowding import PLAIN_PRICE, level_steps
+from distbreak.methods._series.robust.units import STEP, Found, Task
+from distbreak.panel.block import Block
+
+
+def absorbed_steps(block: Block, task: Task) -> np.ndarray:
+    """Mark the units with plain steps beyond the limits, which lags or a trend may have absorbed."""
+    marks = np.zeros(len(block), np.bool_)
+    for unit in np.flatnonzero(task.shortest).tolist():
+        steps = level_steps(block, unit, task, PLAIN_PRICE)
+        if len(steps):
+            lengths = np.diff(steps, prepend=block.offsets[unit], append=block.offsets[unit + 1])
+            marks[unit] = len(steps) > task.most or lengths.min() < task.shortest[unit]
+    return marks
 
 
 def within_limits(
     limited: Found, free: Found, offsets: np.ndarray, shortest: np.ndarray, most: int
 ) -> tuple[Found, np.ndarray]:
-    """`limited`, but for the units in which `free` has breaks. Also marks the units that have more
-    than are allowed. If none is allowed, a unit keeps its breaks and takes the stronger test."""
-    rows, marks, units = free.rows(STEP), limited.marks.copy(), limited.units.copy()
-    firsts, cut = np.searchsorted(rows, offsets), np.zeros(len(shortest), np.bool_)
-    described = dict(zip(limited.rows(STEP).tolist(), limited.breaks, strict=True))
-    for unit in np.flatnonzero(np.diff(firsts)).tolist():
-        (start, stop), own = offsets[unit : unit + 2], slice(*firsts[unit : unit + 2])
-        strength = np.abs(free.breaks[own, 0]) / free.breaks[own, 1]
-        allowed = _strongest_apart(rows[own], strength, (start, stop), shortest[unit], most)
-        cut[unit] = len(allowed) < len(strength)
-        if allowed or free.units[unit, 2] < units[unit, 2]:
-            units[unit] = free.units[unit]
-        if allowed:
-            marks[start:stop] = free.marks[start:stop] * (free.marks[start:stop] != STEP)
-            marks[allowed] = STEP
-            described |= dict(zip(rows[own].tolist(), free.breaks[own], strict=True))
-    breaks = np.reshape([described[row] for row in np.flatnonzero(marks == STEP).tolist()], (-1, 4))
-    return Found(marks, breaks, units, limited.tables), cut
+    """Where `free` has breaks, the strongest of them that the limits allow, and then those of
+    `limited` that lie far from all. Also marks the units that lost some of the former."""
+    given, rows, units = limited.rows(STEP), free.rows(STEP), limited.units.copy()
+    marks, cut = limited.marks.copy(), np.zeros(len(shortest), np.bool_)
+    described = dict(zip([*given, *rows], [*limited.breaks, *free.breaks], strict=True))
+    for unit in np.flatnonzero(np.diff(np.searchsorted(rows, offsets))).tolist():
+        ends = offsets[unit : unit + 2]
+        own, others = (each[slice(*np.searchsorted(each, ends))] for each in (rows, given))
+        # Rounded, so that of two equal breaks the first is taken, whatever the outcome's scale.
+        strength = np.log([abs(described[row][0]) / described[row][1] for row in own]).round(6)
+        far = [row for row in others if np.abs(own - row).min() >= shortest[unit]]
+        taken = _apart(
+            [*own[np.argsort(-strength, kind="stable")], *far], ends, shortest[unit], most
+        )
+        cut[unit], span = not set(own) <= set(taken), slice(*ends)
+        marks[span] = free.marks[span] * (free.marks[span] != STEP)
+        marks[taken] = STEP
+        if not len(others) or free.units[unit, 2] < units[unit, 2]:
+            units[unit, :3] = free.units[unit, :3]
+        units[unit, 3:] = free.units[unit, 3:]
+    breaks = np.reshape([described[row] for row in np.flatnonzero(marks == STEP)], (-1, 4))
+    return limited._replace(marks=marks, breaks=breaks, units=units), cut
 
 
-def _strongest_apart(
-    rows: np.ndarray, strength: np.ndarray, ends: tuple[int, int], shortest: int, most: int
-) -> list[int]:
+def _apart(rows: list[int], ends: np.ndarray, shortest: int, most: int) -> list[int]:
+    """Take `rows` in turn, unless they would make too short a regime."""
     taken: list[int] = []
-    # Rounded, so that of two equal breaks the first is taken, whatever the outcome's scale.
-    for row in rows[np.argsort(-np.log(strength).round(6), kind="stable")].tolist():
+    for row in rows:
         if len(taken) < most and all(abs(row - other) >= shortest for other in (*ends, *taken)):
             taken.append(row)
     return taken

@@ -143,7 +143,7 @@ def _tests(found: Piece, options: Options, count: int) -> dict[str, Any]:
         ),
     }
     if options.robust:
-        more = "the series has breaks for which trim or max_breaks leaves no room"
+        more = "trim or max_breaks leaves no room for further breaks, so sizes are the jumps alone"
         doubts = drift_cautions(found) | {more: found["cut"]}
     tests = {
         "caution": cautions(doubts),

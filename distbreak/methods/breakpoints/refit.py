@@ -6,14 +6,12 @@ import numpy as np
 
 from distbreak.engine.checkpoints import Piece
 from distbreak.methods._series.regimes import Fit, fit_regimes, regime_edges
-from distbreak.methods._series.robust.crowding import plain_steps
+from distbreak.methods._series.robust.crowding import PLAIN_PRICE, plain_steps
 from distbreak.methods._series.terms import Terms
 from distbreak.methods.breakpoints.laws import date_quantile
 from distbreak.methods.breakpoints.projection import regime_covariances
 from distbreak.panel.block import Block
 
-_PRICE = 3.0
-"""Of a step, in logs of the length. At BIC's 2, long memory would pass for steps."""
 _SUSPECT = 2.0
 """The standard errors by which residuals are autocorrelated before they are searched for steps."""
 
@@ -123,7 +121,7 @@ def _hidden(
     for unit in suspects.tolist():
         own = edges[firsts[unit] : firsts[unit + 1] + 1]
         steps, gain = plain_steps(residuals[own[0] : own[-1]])
-        if (excess := gain - _PRICE * len(steps) * math.log(own[-1] - own[0])) > 0:
+        if (excess := gain - PLAIN_PRICE * len(steps) * math.log(own[-1] - own[0])) > 0:
             lengths = np.diff(np.union1d(own, own[0] + steps))
             evidence[unit] = excess * (lengths.min() < shortest[unit] or len(lengths) > most + 1)
     return evidence

@@ -7,16 +7,14 @@ from scipy.special import chdtri
 
 from distbreak.engine.checkpoints import Piece
 from distbreak.methods._series.regimes import Fit, blanked
-from distbreak.methods._series.robust.crowding import FEWEST_DATES
 from distbreak.methods._series.robust.findings import restated
-from distbreak.methods._series.robust.survey import Noise, sampled, search, surveyed
+from distbreak.methods._series.robust.survey import UNSEEN, Noise, sampled, search, surveyed
 from distbreak.methods._series.robust.units import STEP, Task, date_drop
 from distbreak.methods._series.terms import Terms
 from distbreak.methods.breakpoints.estimate import partitioned, screen, tested, trim_shares
 from distbreak.methods.breakpoints.laws import sup_p_value
-from distbreak.methods.breakpoints.limits import within_limits
+from distbreak.methods.breakpoints.limits import absorbed_steps, within_limits
 from distbreak.methods.breakpoints.options import Options
-from distbreak.methods.breakpoints.partitions import least_bic
 from distbreak.methods.breakpoints.refit import describe
 from distbreak.numerics.multiplicity import sidak
 from distbreak.panel.block import Block
@@ -25,6 +23,7 @@ _STRAY = 5.0
 """The standard deviations at which a date is left out of the test."""
 _SECOND_LOOK = 5
 """The level is divided by this for the search without limits."""
+_MOST_STEPS = 100
 _USUAL_TRIM = 0.15
 _NO_ROWS = np.zeros(0, np.int64)
 _NEAR_WALK = 30.0
@@ -35,12 +34,12 @@ def survey(block: Block, terms: Terms, options: Options, most: int, units: int) 
     sample, chosen = sampled(block, units)
     sample = terms.added_to(sample)
     status, whole, shortest = screen(sample, options)
-    if _changing(terms) > 1:
+    if (changing := _changing(terms)) > 1:
         with np.errstate(all="ignore"):
             proposed = partitioned(sample, whole, shortest, options, most)[1]
-        task = _task(whole, shortest, terms, options, most, options.alpha, doubt=1.0)
+        task = _task(whole, shortest, terms, options, most, options.alpha, 1.0, changing)
     else:
-        task, proposed = _unlimited(sample, whole, shortest, terms, options, options.alpha, 1.0)
+        task, proposed = _unlimited(whole, shortest, terms, options, options.alpha, 1.0), _NO_ROWS
     if len(sample) < len(block):
         status = screen(terms.added_to(block), options)[0]
     return surveyed(sample, chosen, task, proposed) | {"status": status}
@@ -62,7 +61,7 @@ def estimate(
         if terms.names or not options.unlimited:
             fits, proposed, _ = partitioned(block, whole, shortest, options, most)
         fields, tests = tested(block, shortest, proposed if options.hac else None)
-        task = _task(whole, shortest, terms, options, most, level, doubt)
+        task = _task(whole, shortest, terms, options, most, level, doubt, _changing(terms))
         floor = sup_p_value(tests) if options.hac else np.zeros(len(block))
         task.chance[floor > level] = 1e-300  # the test that the user asked for must reject too
         found = search(block, task, noise, proposed if task.changing > 1 else _NO_ROWS)
@@ -71,12 +70,14 @@ def estimate(
         )
         fields |= fits | regimes(found.rows(STEP))
         # Steps for which the limits leave no room pass for wild noise, and so hide all others.
-        again, cut = (fields["hidden"] > 0) & (floor <= level), np.zeros(len(block), np.bool_)
-        if again.any():
-            task, proposed = _unlimited(
-                block, whole, shortest * again, terms, options, level / _SECOND_LOOK, doubt
-            )
-            free = search(block, task, noise, proposed)
+        again, cut = fields["hidden"] > 0, np.zeros(len(block), np.bool_)
+        if terms.lags or terms.trend:
+            again |= absorbed_steps(block, task)
+        if (again := again & (floor <= level)).any():
+            # A survey of breaks in slopes has taken those steps for noise too.
+            known, wary = (noise, doubt) if task.changing == 1 else (UNSEEN, 1 + UNSEEN.doubt)
+            task = _unlimited(whole, shortest * again, terms, options, level / _SECOND_LOOK, wary)
+            free = search(block, task, known, _NO_ROWS)
             free.units[:, 2] = np.minimum(_SECOND_LOOK * free.units[:, 2], 1.0)
             found, cut = within_limits(found, free, block.offsets, shortest, most)
             fields |= regimes(found.rows(STEP))
@@ -102,26 +103,11 @@ def _changing(terms: Terms) -> int:
 
 
 def _unlimited(
-    block: Block,
-    whole: Fit,
-    shortest: np.ndarray,
-    terms: Terms,
-    options: Options,
-    level: float,
-    doubt: float,
-) -> tuple[Task, np.ndarray]:
-    """The search for any number of short regimes, and its proposals."""
-    fewest, proposed = FEWEST_DATES, _NO_ROWS
-    if _changing(terms) > 1:  # the search proposes changes of the mean alone by itself
-        fewest += 2 * len(terms.names)
-        proposed = least_bic(
-            block.values, block.offsets, np.minimum(shortest, fewest), whole.rank + 2
-        )
-    free = options.model_copy(update={"trim": fewest, "max_breaks": "auto"})
-    most = max(whole.counts.max(initial=0) // fewest, 1)
-    return _task(
-        whole, np.minimum(shortest, fewest), terms, free, int(most), level, doubt
-    ), proposed
+    whole: Fit, shortest: np.ndarray, terms: Terms, options: Options, level: float, doubt: float
+) -> Task:
+    """The search for shifts of the level alone, however short their regimes."""
+    free = options.model_copy(update={"trim": 1, "max_breaks": "auto"})
+    return _task(whole, np.minimum(shortest, 1), terms, free, _MOST_STEPS, level, doubt, changing=1)
 
 
 def _task(
@@ -132,15 +118,16 @@ def _task(
     most: int,
     level: float,
     doubt: float,
+    changing: int,
 ) -> Task:
-    changing = _changing(terms)
+    trend = terms.lag_columns.stop if terms.trend and changing > 1 else -1
     rank, bic = np.minimum(whole.rank + 1, changing), options.selection == "bic"
     spells = np.maximum(_USUAL_TRIM / trim_shares(options, whole.counts), 1)
     # Beside lags near a unit root, the test has a heavier tail, above all with a trend. The added
     # degrees of freedom are a rough fit to simulated walks of 30 to 200 dates.
     persistence = np.nan_to_num(whole.slopes[:, terms.lag_columns].sum(axis=1))
     walks = persistence > np.maximum(1 - _NEAR_WALK / np.maximum(whole.counts, 1), 0.5)
-    freedom = rank + (4 if terms.trend else 1) * walks
+    freedom = rank + (4 if trend >= 0 else 1) * walks
     return Task(
         chance=np.full(len(rank), -np.log1p(-level) / doubt),
         # The search for two dates adds about three degrees of freedom to the tail, and shorter
@@ -153,7 +140,7 @@ def _task(
         most=most,
         unlimited=options.unlimited,
         changing=changing,
-        trend=terms.lag_columns.stop if terms.trend else -1,
+        trend=trend,
         lags=(terms.lag_columns.start, terms.lag_columns.stop),
         timed=1 + terms.lag_columns.stop,
         drop=date_drop(options.alpha),

@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 
 import distbreak as db
 from benchmarks.validation import _real_noise as real
-from distbreak.methods._series.robust import dating, filtering, fits
+from distbreak.methods._series.robust import dating, echoes, filtering, fits
 from distbreak.methods._series.robust import noise as kinds
 from tests.contract import check_findings
 from tests.methods.series.examples import noise, panel, step
@@ -101,24 +101,45 @@ def test_a_staircase_without_noise_keeps_its_steps():
 
 
 @pytest.mark.parametrize("units", [1, 20])
-@pytest.mark.parametrize("regressor", [False, True])
-def test_breaks_that_trim_excludes_hide_no_others(units, regressor):
+@pytest.mark.parametrize("options", [{}, {"regressors": "x"}, {"lags": 1}, {"trend": True}])
+def test_breaks_that_trim_excludes_hide_no_others(units, options):
     y = noise(units, 200) + 9 * step(200, 60) - 6 * step(200, 75) + 7 * step(200, 140)
-    x = noise(units, 200, seed=1)
-    options = {"outcome": "y", "regressors": "x"} if regressor else {}
-    result = db.breakpoints(panel(y + x, x=x) if regressor else panel(y), **options)
+    y += 15 * step(200, 196) * options.keys().isdisjoint({"lags", "trend"})
+    result = db.breakpoints(panel(y, x=noise(units, 200, seed=1)), outcome="y", **options)
     found = db.breaks(result).groupby("location")["size"].agg(["size", "mean"])
-    assert found.index.tolist() == [60, 140] and (found["size"] == units).all()
-    assert_allclose(found["mean"], [9, 7], atol=0.8)
-    assert all("leaves no room" in caution for caution in np.ravel(result["caution"]))
+    assert found.index.tolist() == [60, 140] and (found["size"] >= 0.85 * units).all()
+    assert_allclose(found["mean"], [9, 7], atol=1)
+    assert np.mean(["leaves no room" in text for text in np.ravel(result["caution"])]) >= 0.85
     check_findings(result)
 
 
-def test_a_break_too_late_for_trim_is_not_called_stable():
-    result = db.breakpoints(panel(noise(200) + 6 * step(200, 188)))
-    assert not result["n_breaks"].item() and result["p_value"].item() < 1e-4
-    assert "rejects a stable regression" in db.summary(result)
+@pytest.mark.parametrize(("units", "lags"), [(1, 0), (5, 1)])
+def test_a_break_too_late_for_trim_is_neither_misdated_nor_called_stable(units, lags):
+    result = db.breakpoints(panel(noise(units, 200) + 10 * step(200, 182)), lags=lags)
+    assert not result["n_breaks"].any() and result["p_value"].max() < 1e-3
+    assert "but trim leaves no room" in db.summary(result)
     check_findings(result)
+
+
+def test_a_dates_interval_reaches_beyond_trim():
+    found = db.breaks(db.breakpoints(panel(noise(100, 200) + 1.5 * step(200, 173))))
+    assert len(found) >= 80 and (found["location_upper"] >= 173).mean() >= 0.9
+
+
+@both_methods
+def test_shocks_that_return_a_year_later_are_no_breaks(method):
+    values = real.autoregression(np.random.default_rng(0), 0.3, *[0] * 10, 0.5, shape=(300, 200))
+    assert method(panel(values))["n_breaks"].sum() <= (2 if method is db.shifts else 0)
+    assert method(panel(values + 6 * step(200, 100)))["significant"].mean() >= 0.9
+
+
+@pytest.mark.parametrize(("echo", "pattern", "expected"), [(0.4, 0, 7 / 3), (0, 2, 1), (0, 0, 1)])
+def test_echoes_swell_the_variance_of_a_mean_but_a_fixed_pattern_does_not(echo, pattern, expected):
+    values = real.autoregression(np.random.default_rng(0), *[0] * 11, echo, shape=(200, 400))
+    heard = np.zeros((200, 2, len(echoes.CYCLES)))
+    for row, own in zip(values + pattern * (np.arange(400) % 12 == 0), heard, strict=True):
+        echoes.echoes(row - row.mean(), np.ones(400, int), own)
+    assert echoes.swell(heard) == pytest.approx(expected, rel=0.05)
 
 
 def test_a_lag_that_breaks_does_not_imitate_a_curve():

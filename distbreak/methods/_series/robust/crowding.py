@@ -16,6 +16,8 @@ from distbreak.panel.block import Block
 
 FEWEST_DATES = 5
 """In a regime. Fewer may be outliers."""
+PLAIN_PRICE = 3.0
+"""Of a plain step, in logs of the length. At BIC's 2, long memory would pass for steps."""
 _CROWD = 12
 """The time to weigh breaks together grows with the square of their number, or faster."""
 _STEPS_A_PIECE, _DATES_A_PIECE, _DATES_A_TERM = 4, 300, 20
@@ -86,21 +88,28 @@ class Pieces:
         rows[:, 2] = np.minimum(rows[:, 2] / self.shares, 1.0)
         strongest = np.lexsort((-rows[:, 0], rows[:, 2], self.owners))[starts]
         median = np.lexsort((rows[:, 3], self.owners))[(starts + self.firsts[1:] - 1) // 2]
-        tables = np.add.reduceat(found.tables, starts) if len(found.tables) else found.tables
-        return found._replace(
-            units=np.hstack([rows[strongest, :3], rows[median, 3:]]), tables=tables
-        )
+        found = found._replace(units=np.hstack([rows[strongest, :3], rows[median, 3:]]))
+        if not len(found.tables):
+            return found
+        echoes = np.add.reduceat(found.echoes * self.shares[:, None, None], starts)
+        return found._replace(tables=np.add.reduceat(found.tables, starts), echoes=echoes)
+
+
+def level_steps(block: Block, unit: int, task: Task, price: float) -> np.ndarray:
+    """The rows of a unit's `plain_steps`, if each gains so many times the log of its length."""
+    start, stop = block.offsets[unit : unit + 2].tolist()
+    columns = centred(block.values, np.array([start, stop]), np.empty((1, len(block.values))))
+    # The part of the lags stays, and of a trend that may break, as they would take up the steps.
+    kept = slice(task.lags[0], task.lags[1] + (task.trend >= 0))
+    least_squares(np.delete(columns[1:], kept, axis=0), columns[0])
+    steps, gain = plain_steps(columns[0])
+    return start + steps if gain > price * len(steps) * np.log(stop - start) else steps[:0]
 
 
 def _steps(block: Block, unit: int, task: Task, proposed: np.ndarray) -> np.ndarray:
-    start, stop = block.offsets[unit : unit + 2].tolist()
-    if task.changing > 1:
-        return proposed[(start < proposed) & (proposed < stop)]
-    columns = centred(block.values, np.array([start, stop]), np.empty((1, len(block.values))))
-    # The lags' part stays, as they would take up most of each step.
-    least_squares(np.delete(columns[1:], slice(*task.lags), axis=0), columns[0])
-    steps, gain = plain_steps(columns[0])
-    return start + steps if gain > len(steps) * np.log(stop - start) else steps[:0]
+    if task.changing == 1:
+        return level_steps(block, unit, task, price=1.0)
+    return proposed[(block.offsets[unit] < proposed) & (proposed < block.offsets[unit + 1])]
 
 
 def _cuts(block: Block, unit: int, task: Task, steps: np.ndarray) -> list[int]:

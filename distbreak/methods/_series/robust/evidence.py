@@ -25,6 +25,7 @@ from distbreak.methods._series.robust.noise import DEGREES, SHORT, WANDERS, Seri
 from distbreak.numerics.compiling import kernel
 from distbreak.numerics.linalg import dot
 
+_SHORT_SERIES = 80
 MANY = 8
 """Of more breaks than this, several are dropped at a time."""
 
@@ -48,6 +49,8 @@ class Rule(NamedTuple):
     """The log odds that the noise is wild, before its residuals are seen."""
     doubt: float
     """How far the noise is unknown: one in a series alone, and next to nothing in a large panel."""
+    swell: float
+    """What echoes of the noise multiply likelihood ratios by."""
     glance: bool
     """Whether a unit that shows nothing under white noise needs no other kind."""
 
@@ -71,7 +74,8 @@ def columns_of(series: Series, first: int, count: int) -> np.ndarray:
 def wandering_bar(series: Series, table: np.ndarray, rule: Rule) -> float:
     """The bar if the noise wanders that has the deviances `table` without breaks, or else 0.
 
-    Such noise soon forgets a step, so that it offers many more dates than calm noise does.
+    Such noise soon forgets a step, so that it offers many more dates than calm noise does. In a
+    long series a step also takes more of the wandering away; that is a rough fit to simulations.
     """
     kind = likeliest(table, rule.penalties, integer(SHORT))[2]
     rho, shock, top = series.kinds[0, kind], series.kinds[1, kind], series.kinds[2, kind]
@@ -79,7 +83,8 @@ def wandering_bar(series: Series, table: np.ndarray, rule: Rule) -> float:
         return 0.0
     leverage = 4 / (1 + np.sqrt(1 + 4 * top / shock))  # twice the filter's steady gain
     dates = len(series.outcome) - 2 * rule.shortest + 1
-    return bar_for(rule.chance, rule.rank, dates * leverage, np.sqrt(leverage))
+    chance = rule.chance * min(_SHORT_SERIES / len(series.outcome), 1.0) ** 0.5
+    return bar_for(chance, rule.rank, dates * leverage, np.sqrt(leverage))
 
 
 @kernel
@@ -115,7 +120,7 @@ def prune(
         for width in range(1, min(2, count - b) + 1):
             without = deviances(series, fits, columns_of(series, b, width), spare)
             wald = spare * np.expm1((without[degree, kind] - table[degree, kind]) / spare)
-            ratio = averaged(without, rule.penalties) - held
+            ratio = (averaged(without, rule.penalties) - held) / rule.swell
             first, columns = fit.fixed + b * series.changing, width * series.changing
             limit = wald if kind >= SHORT else np.inf
             wild = wild_statistic(fit, first, columns, limit, ratio, least, relief) + credit
@@ -177,7 +182,7 @@ def _best_subset(
                 if deviance < least:
                     weakest, least = b, deviance
         table = deviances(series, fits, np.empty(0, np.int64), spare)
-        alive[weakest], loss = False, loss + least - averaged(table, rule.penalties)
+        alive[weakest], loss = False, loss + (least - averaged(table, rule.penalties)) / rule.swell
         for degree in range(DEGREES):
             for column in columns_of(series, integer(weakest), integer(1)):
                 sweep(fits.swept[degree], column)

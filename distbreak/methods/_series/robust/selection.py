@@ -99,7 +99,7 @@ def choose(series: Series, breaks: np.ndarray, rule: Rule, memo: Memo) -> Choice
                 _, degree, kind = likeliest(table, rule.penalties, integer(SHORT))
                 continue
         date, rounds = peak(further.gains), rounds + 1
-        score = further.gains[date] / fit.variance
+        score = further.gains[date] / fit.variance / rule.swell
         room = len(breaks) < rule.most and spare_of(series, count + 1) > length / 3
         promising = NEARLY if length > LONG and degree == kind == 0 else _PROMISING
         if tried[date] or score < promising * bar or rounds > _ROUNDS or not room:

@@ -15,6 +15,7 @@ from scipy.special import expit, logit
 
 from distbreak.engine.checkpoints import Piece
 from distbreak.methods._series.robust.crowding import Pieces
+from distbreak.methods._series.robust.echoes import CYCLES, swell
 from distbreak.methods._series.robust.noise import DEGREES, KINDS, SHORT
 from distbreak.methods._series.robust.units import STEP, Found, Priors, Task, search_units
 from distbreak.numerics.sorting import evenly
@@ -56,6 +57,7 @@ class Noise:
     wild: float
     doubt: float = 1.0
     """One over the units that the shares were learnt from; more if those fit in two ways."""
+    swell: float = 1.0
 
 
 UNSEEN = Noise(*_first_shares(), wild=0.5)
@@ -76,7 +78,7 @@ def search(block: Block, task: Task, noise: Noise | None, proposed: np.ndarray) 
             chosen = np.isin(np.arange(len(block)), first + evenly(stop - first, count))
             seen = _searched(block, task._replace(shortest=task.shortest * chosen), pieces.proposed)
             of_unit[first:stop] = len(noises)
-            noises.append(_shares(seen.tables[chosen], seen.units[chosen, 5]))
+            noises.append(_shares(seen.tables[chosen], seen.units[chosen, 5], seen.echoes[chosen]))
     return pieces.joined(_searched(block, task, pieces.proposed, noises, of_unit))
 
 
@@ -94,6 +96,7 @@ def _searched(
         np.empty((min(rows, task.most * len(block)), 4)),
         np.full((len(block), 6), np.nan),
         np.zeros((len(block) * surveying, 2, DEGREES, KINDS.shape[1])),
+        np.zeros((len(block) * surveying, 2, len(CYCLES))),
     )
     found.marks[proposed] = STEP
     shares = np.array([np.outer(noise.degrees, noise.kinds) for noise in noises])
@@ -101,6 +104,7 @@ def _searched(
         -2 * np.log(shares),
         logit([noise.wild for noise in noises]),
         np.array([noise.doubt * (not surveying) for noise in noises]),
+        np.array([noise.swell for noise in noises]),
         (shares[:, 0, 0] > _MOSTLY) | surveying,
         np.zeros(len(block), np.int64) if of_unit is None else of_unit,
     )
@@ -127,6 +131,7 @@ def surveyed(block: Block, chosen: np.ndarray, task: Task, proposed: np.ndarray)
         "n_surveys": counts,
         "survey_table": found.tables[ok],
         "survey_wildness": found.units[ok, 5],
+        "survey_echoes": found.echoes[ok],
         "survey_seed": block.seeds[ok],
     }
 
@@ -141,7 +146,8 @@ def panel_noise(
     seen = tallied(blocks, survey, _surveys, shared=shared, stage="surveying")
     surveys = seen["surveys"]
     order = np.argsort(surveys["survey_seed"], kind="stable")  # lest sums depend on units' order
-    return _shares(surveys["survey_table"][order], surveys["survey_wildness"][order]), seen["ok"]
+    parts = (surveys[f"survey_{name}"][order] for name in ("table", "wildness", "echoes"))
+    return _shares(*parts), seen["ok"]
 
 
 def _surveys(found: Piece) -> Tallies:
@@ -149,7 +155,7 @@ def _surveys(found: Piece) -> Tallies:
     return {"surveys": Rows(**rows), "ok": np.count_nonzero(found.get("status", np.ones(0)) == 0)}
 
 
-def _shares(tables: np.ndarray, wildness: np.ndarray) -> Noise:
+def _shares(tables: np.ndarray, wildness: np.ndarray, echoes: np.ndarray) -> Noise:
     count = len(tables)
     if count < 2:
         return UNSEEN
@@ -164,7 +170,7 @@ def _shares(tables: np.ndarray, wildness: np.ndarray) -> Noise:
         apart = 1 - np.minimum(np.outer(degrees, kinds), np.outer(*wary)).sum()
         doubt = max(float(apart), doubt)
         degrees, kinds = (degrees + wary[0]) / 2, (kinds + wary[1]) / 2
-    return Noise(degrees, kinds, float(wild), doubt)
+    return Noise(degrees, kinds, float(wild), doubt, swell(echoes))
 
 
 def _fitted(tables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

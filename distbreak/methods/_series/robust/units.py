@@ -13,6 +13,7 @@ from distbreak.methods._series.robust.dating import (
     peak,
     profile,
 )
+from distbreak.methods._series.robust.echoes import echoes
 from distbreak.methods._series.robust.evidence import Rule, columns_of, spare_of
 from distbreak.methods._series.robust.filtering import Memo, blank_memo, keep_if_alike
 from distbreak.methods._series.robust.fits import (
@@ -95,6 +96,7 @@ class Priors(NamedTuple):
     penalties: np.ndarray
     wild_odds: np.ndarray
     doubt: np.ndarray
+    swell: np.ndarray
     glance: np.ndarray
     of_unit: np.ndarray
     """Each unit's place in the others."""
@@ -110,6 +112,8 @@ class Found(NamedTuple):
     log odds that it is wild."""
     tables: np.ndarray
     """For a survey: each unit's deviances without and with breaks, by degree and kind."""
+    echoes: np.ndarray
+    """And its `echoes`."""
 
     def rows(self, mark: int) -> np.ndarray:
         return np.flatnonzero(self.marks == mark)
@@ -166,6 +170,7 @@ def search_units(
                 priors.penalties[prior],
                 priors.wild_odds[prior] + odds,
                 priors.doubt[prior],
+                priors.swell[prior],
                 priors.glance[prior],
             )
             before = keep_if_alike(memo, before, series)
@@ -183,16 +188,17 @@ def search_units(
         for b in range(len(choice.breaks)):
             found.marks[rows[choice.breaks[b]]] = STEP
         if len(found.tables):
-            seen = _survey(series, choice, rule.shortest, memo, found.tables[unit])
+            residuals = _survey(series, choice, rule.shortest, memo, found.tables[unit])
+            echoes(residuals, series.gaps, found.echoes[unit])
         else:
             _describe(series, choice, rule, task, rows, scale, memo, found.breaks[written:])
-            written, seen = written + len(choice.breaks), wildness(choice.fit.residuals)
+            written, residuals = written + len(choice.breaks), choice.fit.residuals
         summary = found.units[unit]
         summary[0], summary[1] = choice.statistic, choice.bar
         peaks = chance_peaks(choice.statistic, rule.rank, choice.span, choice.stride)
         degree, kind = _named_noise(series, choice, rule.penalties)
         summary[2], summary[3] = -np.expm1(-peaks), series.kinds[0, kind]
-        summary[4], summary[5] = series.used[degree] - series.used[0], seen + odds
+        summary[4], summary[5] = series.used[degree] - series.used[0], wildness(residuals) + odds
 
 
 @kernel
@@ -339,22 +345,25 @@ def _describe(
             spread = max(spread, remembered * table[0, 0, kind] / spare / fit.variance)
         nearby = fit.residuals[max(date - _NEARBY, 0) : date + _NEARBY]
         local = max(variance, dot(nearby, nearby) / len(nearby))
-        allowed = open_dates(length, choice.breaks, b, rule.shortest)
+        # The true date may lie where the regimes would be too short.
+        allowed = open_dates(length, choice.breaks, b, min(rule.shortest, 2 * series.changing - 1))
         gains = profile(series, fit, backward, b, allowed).gains
         first = last = date
         for t in range(length):
-            if allowed[t] and gains[t] >= gains[date] - task.drop * local:
+            if allowed[t] and gains[t] >= gains[date] - task.drop * rule.swell * local:
                 first, last = min(first, t), max(last, t)
         described[b, 0] = scale * size
-        described[b, 1] = scale * np.sqrt(spread * variance)
+        described[b, 1] = scale * np.sqrt(rule.swell * spread * variance)
         # An outlier just before a date may belong to the new regime.
         described[b, 2], described[b, 3] = rows[first - 1] + 1, rows[last]
 
 
 @kernel
-def _survey(series: Series, choice: Choice, shortest: int, memo: Memo, tables: np.ndarray) -> float:
+def _survey(
+    series: Series, choice: Choice, shortest: int, memo: Memo, tables: np.ndarray
+) -> np.ndarray:
     """Deviances without breaks, and with those chosen or the best for white noise, whichever is
-    less. Returns the `wildness`."""
+    less. Returns the residuals."""
     none, fit = choice.breaks[:0], choice.fit
     plain = fit_one(series, none, integer(0), integer(0))
     allowed = open_dates(len(series.outcome), none, NONE, shortest)
@@ -367,7 +376,7 @@ def _survey(series: Series, choice: Choice, shortest: int, memo: Memo, tables: n
         fit = fit_one(series, own, choice.degree, choice.kind)
     elif len(choice.breaks) > 1 or choice.breaks[0] != best[0]:
         _enter(series, choice.breaks, memo, tables)
-    return wildness(fit.residuals)
+    return fit.residuals
 
 
 @kernel
