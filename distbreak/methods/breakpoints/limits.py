@@ -8,7 +8,7 @@ from distbreak.panel.block import Block
 
 
 def absorbed_steps(block: Block, task: Task) -> np.ndarray:
-    """Mark the units with plain steps beyond the limits, which lags or a trend may have absorbed."""
+    """Mark the units with plain steps beyond the limits, which lags or a trend may absorb."""
     marks = np.zeros(len(block), np.bool_)
     for unit in np.flatnonzero(task.shortest).tolist():
         steps = level_steps(block, unit, task, PLAIN_PRICE)

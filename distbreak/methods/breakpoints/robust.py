@@ -9,7 +9,7 @@ from distbreak.engine.checkpoints import Piece
 from distbreak.methods._series.regimes import Fit, blanked
 from distbreak.methods._series.robust.findings import restated
 from distbreak.methods._series.robust.survey import UNSEEN, Noise, sampled, search, surveyed
-from distbreak.methods._series.robust.units import STEP, Task, date_drop
+from distbreak.methods._series.robust.units import STEP, Found, Task, date_drop
 from distbreak.methods._series.terms import Terms
 from distbreak.methods.breakpoints.estimate import partitioned, screen, tested, trim_shares
 from distbreak.methods.breakpoints.laws import sup_p_value
@@ -74,11 +74,7 @@ def estimate(
         if terms.lags or terms.trend:
             again |= absorbed_steps(block, task)
         if (again := again & (floor <= level)).any():
-            # A survey of breaks in slopes has taken those steps for noise too.
-            known, wary = (noise, doubt) if task.changing == 1 else (UNSEEN, 1 + UNSEEN.doubt)
-            task = _unlimited(whole, shortest * again, terms, options, level / _SECOND_LOOK, wary)
-            free = search(block, task, known, _NO_ROWS)
-            free.units[:, 2] = np.minimum(_SECOND_LOOK * free.units[:, 2], 1.0)
+            free = _second_look(block, whole, shortest * again, terms, options, level, noise)
             found, cut = within_limits(found, free, block.offsets, shortest, most)
             fields |= regimes(found.rows(STEP))
         # The noise inflates aveF and expF about as it does supF.
@@ -94,6 +90,23 @@ def estimate(
         "exp_in_limit": kept * tests.exp_in_limit,
     }
     return blanked(fields, status) | block.per_unit
+
+
+def _second_look(
+    block: Block,
+    whole: Fit,
+    shortest: np.ndarray,
+    terms: Terms,
+    options: Options,
+    level: float,
+    noise: Noise,
+) -> Found:
+    # A survey of breaks in slopes has kept to the limits, and so taken those steps for noise too.
+    noise = noise if _changing(terms) == 1 else UNSEEN
+    task = _unlimited(whole, shortest, terms, options, level / _SECOND_LOOK, 1 + noise.doubt)
+    found = search(block, task, noise, _NO_ROWS)
+    found.units[:, 2] = np.minimum(_SECOND_LOOK * found.units[:, 2], 1.0)
+    return found
 
 
 def _changing(terms: Terms) -> int:

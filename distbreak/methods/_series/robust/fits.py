@@ -5,14 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distbreak.methods._series.robust.filtering import Memo, cross_products
-from distbreak.methods._series.robust.noise import (
-    DEGREES,
-    Series,
-    design,
-    integer,
-    kalman,
-    whiten,
-)
+from distbreak.methods._series.robust.noise import DEGREES, Series, design, integer, kalman, whiten
 from distbreak.numerics.compiling import kernel
 from distbreak.numerics.linalg import dot, inverse, least_squares
 

@@ -4,14 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distbreak.methods._series.robust.dating import (
-    NONE,
-    bar_for,
-    duals,
-    open_dates,
-    peak,
-    profile,
-)
+from distbreak.methods._series.robust.dating import NONE, bar_for, duals, open_dates, peak, profile
 from distbreak.methods._series.robust.evidence import (
     MANY,
     Rule,

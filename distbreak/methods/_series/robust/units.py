@@ -1,39 +1,17 @@
-"""Find and describe the breaks of a block of units."""
+"""Find the breaks of a block of units."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from distbreak.methods._series.regimes import FEWEST_SPARE, centred
-from distbreak.methods._series.robust.dating import (
-    NONE,
-    chance_peaks,
-    duals,
-    open_dates,
-    peak,
-    profile,
-)
+from distbreak.methods._series.robust.dating import chance_peaks
+from distbreak.methods._series.robust.describing import describe, named_noise, tabulate
 from distbreak.methods._series.robust.echoes import echoes
-from distbreak.methods._series.robust.evidence import Rule, columns_of, spare_of
-from distbreak.methods._series.robust.filtering import Memo, blank_memo, keep_if_alike
-from distbreak.methods._series.robust.fits import (
-    credit_for,
-    deviances,
-    fit_all,
-    fit_one,
-    influence,
-    likeliest,
-    wildness,
-)
-from distbreak.methods._series.robust.noise import (
-    CALM,
-    DEGREES,
-    SHORT,
-    WANDERS,
-    Series,
-    integer,
-    own_kinds,
-)
+from distbreak.methods._series.robust.evidence import Rule, spare_of
+from distbreak.methods._series.robust.filtering import blank_memo, keep_if_alike
+from distbreak.methods._series.robust.fits import credit_for, wildness
+from distbreak.methods._series.robust.noise import DEGREES, Series, integer, own_kinds
 from distbreak.methods._series.robust.proposals import (
     LONG,
     NEARLY,
@@ -46,7 +24,7 @@ from distbreak.methods._series.robust.proposals import (
     roughness,
     strays,
 )
-from distbreak.methods._series.robust.selection import Choice, choose, marked
+from distbreak.methods._series.robust.selection import choose, marked
 from distbreak.numerics.compiling import kernel
 from distbreak.numerics.linalg import dot, least_squares
 from distbreak.numerics.sorting import argsort
@@ -56,12 +34,9 @@ _LENIENCE = 0.6
 """A proposal needs this share of the bar for a pair."""
 _BURST = 3
 """So many dates may stray together, where they are far too few for a regime."""
-_NEARBY = 10
 _MOST_PROPOSED = 200
 """Each costs a pass over the series, and a random walk has no end of them."""
 _SUPPLE = (0, 3, 7)
-_PLAINLY = 2 * np.log(10)
-"""A trend or a walk is named only if it is ten times as likely as calm noise."""
 
 
 class Task(NamedTuple):
@@ -135,8 +110,10 @@ def search_units(
     found: Found,
 ) -> None:
     """Fill `found`. Steps already in its `marks` are proposals."""
-    written, before = 0, np.empty((0, 0))
-    memo = blank_memo(len(values) + _SUPPLE[-1], 1 + task.changing * (task.most + 1))
+    written, before, longest = 0, np.empty((0, 0)), 0
+    for unit in range(len(task.shortest)):
+        longest = max(longest, offsets[unit + 1] - offsets[unit])
+    memo = blank_memo(len(values) + _SUPPLE[-1], 1 + task.changing * min(task.most, longest))
     for unit in range(len(task.shortest)):
         if not task.shortest[unit]:
             continue
@@ -188,28 +165,18 @@ def search_units(
         for b in range(len(choice.breaks)):
             found.marks[rows[choice.breaks[b]]] = STEP
         if len(found.tables):
-            residuals = _survey(series, choice, rule.shortest, memo, found.tables[unit])
+            residuals = tabulate(series, choice, rule.shortest, memo, found.tables[unit])
             echoes(residuals, series.gaps, found.echoes[unit])
         else:
-            _describe(series, choice, rule, task, rows, scale, memo, found.breaks[written:])
+            own = found.breaks[written:]
+            describe(series, choice, rule, task.trend, task.drop, rows, scale, memo, own)
             written, residuals = written + len(choice.breaks), choice.fit.residuals
         summary = found.units[unit]
         summary[0], summary[1] = choice.statistic, choice.bar
         peaks = chance_peaks(choice.statistic, rule.rank, choice.span, choice.stride)
-        degree, kind = _named_noise(series, choice, rule.penalties)
+        degree, kind = named_noise(series, choice, rule.penalties)
         summary[2], summary[3] = -np.expm1(-peaks), series.kinds[0, kind]
         summary[4], summary[5] = series.used[degree] - series.used[0], wildness(residuals) + odds
-
-
-@kernel
-def _named_noise(series: Series, choice: Choice, penalties: np.ndarray) -> tuple[int, int]:
-    """The degree and kind to report. The test has weighed them all, whichever is named."""
-    degree, kind = choice.degree, choice.kind
-    if degree or series.kinds[0, kind] >= WANDERS:
-        calm = likeliest(choice.table[:1], penalties, integer(CALM))
-        if calm[0] < choice.table[degree, kind] + penalties[degree, kind] + _PLAINLY:
-            return calm[1], calm[2]
-    return degree, kind
 
 
 @kernel
@@ -308,92 +275,3 @@ def _outlying(breaks: np.ndarray, bursts: np.ndarray) -> np.ndarray:
             bursts[start:stop].fill(stop == start + 1)
         start = stop
     return bursts
-
-
-@kernel
-def _describe(
-    series: Series,
-    choice: Choice,
-    rule: Rule,
-    task: Task,
-    rows: np.ndarray,
-    scale: float,
-    memo: Memo,
-    described: np.ndarray,
-) -> None:
-    """Sizes, and as each date's interval the span of the dates that fit nearly as well."""
-    fit, length = choice.fit, len(rows)
-    if not len(choice.breaks):
-        return
-    backward = duals(fit)
-    _, degree, kind = likeliest(choice.table, rule.penalties, choice.table.shape[1])
-    swept = fit_all(series, choice.breaks, memo).swept if kind >= SHORT else np.empty((0, 0, 0, 0))
-    for b, date in enumerate(choice.breaks):
-        contrast, column = np.zeros(len(fit.basis)), fit.fixed + b * series.changing
-        contrast[column] = 1.0
-        if task.trend >= 0:
-            contrast[column + 1 + task.trend] = series.fixed[1 + task.trend, date]
-        spread, variance, _ = influence(fit, contrast)
-        size = dot(contrast, fit.coefficients)
-        if kind >= SHORT:  # long memory leaves a size less sure than `fit` knows
-            size, remembered, spare = 0.0, 0.0, spare_of(series, len(choice.breaks))
-            table, unused = swept[degree], len(series.fixed) - fit.fixed + 1
-            for i in range(column, column + series.changing):
-                size += contrast[i] * table[0, unused + i, kind]
-                for j in range(column, column + series.changing):
-                    remembered -= contrast[i] * table[unused + i, unused + j, kind] * contrast[j]
-            spread = max(spread, remembered * table[0, 0, kind] / spare / fit.variance)
-        nearby = fit.residuals[max(date - _NEARBY, 0) : date + _NEARBY]
-        local = max(variance, dot(nearby, nearby) / len(nearby))
-        # The true date may lie where the regimes would be too short.
-        allowed = open_dates(length, choice.breaks, b, min(rule.shortest, 2 * series.changing - 1))
-        gains = profile(series, fit, backward, b, allowed).gains
-        first = last = date
-        for t in range(length):
-            if allowed[t] and gains[t] >= gains[date] - task.drop * rule.swell * local:
-                first, last = min(first, t), max(last, t)
-        described[b, 0] = scale * size
-        described[b, 1] = scale * np.sqrt(rule.swell * spread * variance)
-        # An outlier just before a date may belong to the new regime.
-        described[b, 2], described[b, 3] = rows[first - 1] + 1, rows[last]
-
-
-@kernel
-def _survey(
-    series: Series, choice: Choice, shortest: int, memo: Memo, tables: np.ndarray
-) -> np.ndarray:
-    """Deviances without breaks, and with those chosen or the best for white noise, whichever is
-    less. Returns the residuals."""
-    none, fit = choice.breaks[:0], choice.fit
-    plain = fit_one(series, none, integer(0), integer(0))
-    allowed = open_dates(len(series.outcome), none, NONE, shortest)
-    best = np.full(1, peak(profile(series, plain, duals(plain), NONE, allowed).gains))
-    tables.fill(np.inf)
-    _enter(series, best, memo, tables)
-    if not len(choice.breaks):
-        # Or else a jump that was missed in a walk would count as a heavy tail.
-        own = np.full(1, peak(profile(series, fit, duals(fit), NONE, allowed).gains))
-        fit = fit_one(series, own, choice.degree, choice.kind)
-    elif len(choice.breaks) > 1 or choice.breaks[0] != best[0]:
-        _enter(series, choice.breaks, memo, tables)
-    return fit.residuals
-
-
-@kernel
-def _enter(series: Series, breaks: np.ndarray, memo: Memo, tables: np.ndarray) -> None:
-    """A break costs what averaging over its size and date would take off its likelihood."""
-    fits, columns = fit_all(series, breaks, memo), columns_of(series, integer(0), len(breaks))
-    spare, length = spare_of(series, integer(1)), len(series.outcome)
-    without = deviances(series, fits, columns, spare)
-    slopes = np.empty(len(columns) - len(breaks), np.int64)
-    for j in range(len(slopes)):
-        slopes[j] = columns[j + 1 + j // (series.changing - 1)]
-    # Most breaks move the level alone. If they paid for every term, they would pass for walks.
-    for stable in range(0, len(slopes) + 1, max(len(slopes), 1)):
-        held = deviances(series, fits, slopes[:stable], spare)
-        sharpness = min(max((without[0, 0] - held[0, 0]) / len(breaks) / 2, 1.0), length)
-        price = (len(columns) - stable) * np.log(length) + 2 * len(breaks) * np.log(sharpness)
-        for degree in range(DEGREES):
-            for kind in range(tables.shape[2]):
-                tables[0, degree, kind] = without[degree, kind]
-                tables[1, degree, kind] = min(tables[1, degree, kind], held[degree, kind] + price)
