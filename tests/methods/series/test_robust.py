@@ -142,6 +142,13 @@ def test_echoes_swell_the_variance_of_a_mean_but_a_fixed_pattern_does_not(echo, 
     assert echoes.swell(heard) == pytest.approx(expected, rel=0.05)
 
 
+def test_dim_pixels_that_flicker_do_not_shift_but_those_that_light_up_do():
+    light = real.FURTHER["Dim pixels that read 0 below 3, 30 dates"](np.random.default_rng(0))[:400]
+    light[:40, 15:] = (8 + 0.7 * noise(40, 15)).round()
+    found = db.shifts(panel(light))["significant"].values
+    assert found[:40].mean() >= 0.8 and found[40:].sum() <= 4
+
+
 def test_a_lag_that_breaks_does_not_imitate_a_curve():
     growth = 100 / (1 + np.exp(-np.arange(-60, 60) / 12))
     assert not db.breakpoints(panel(growth + 0.5 * noise(100, 120)), lags=1)["significant"].any()

@@ -7,6 +7,7 @@ pattern does, but its spikes do not fade.
 
 import numpy as np
 
+from distbreak.methods._series.robust.noise import integer
 from distbreak.numerics.compiling import kernel
 
 CYCLES = (4, 5, 7, 12, 23, 24, 52)
@@ -28,7 +29,7 @@ def echoes(residuals: np.ndarray, gaps: np.ndarray, heard: np.ndarray) -> None:
     placed, date = np.zeros(length), 0
     for t in range(len(gaps)):
         placed[date], date = residuals[t], date + gaps[t]
-    variance = _covariance(placed, np.int64(0)) + 1e-300
+    variance = _covariance(placed, integer(0)) + 1e-300
     for place, cycle in enumerate(CYCLES):
         for echo in range(1, _ECHOES + 1 if _ECHOES * cycle < 0.75 * length else 0):
             beside = _covariance(placed, echo * cycle - 1) + _covariance(placed, echo * cycle + 1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from distbreak.methods._series.robust.fits import with_own_variance
 from distbreak.methods._series.robust.noise import integer
+from distbreak.methods._series.robust.recording import AT_REST
 from distbreak.numerics.compiling import kernel
 
 LONG = 2_000
@@ -14,11 +15,6 @@ NEARLY = 0.9
 """There white noise is known so well that only dates with this share of the bar can pass."""
 
 _SPELL = 5
-_FINE = 0.1
-"""Values are not coarse if their smallest change is less than this share of the average."""
-_STRAIGHT = 1e-4
-_AT_REST = 3
-"""So many repeats of a value. Fewer are common in counts."""
 
 
 class _Cuts(NamedTuple):
@@ -28,54 +24,6 @@ class _Cuts(NamedTuple):
     shortest: int
     exact: bool
     """Whether a spell's ends are dated at once. Otherwise they are off by up to an eighth of it."""
-
-
-@kernel
-def resolution(values: np.ndarray) -> float:
-    """The smallest change. It is negligible unless the values are counts or rounded."""
-    least, changes = np.inf, 0
-    for t in range(1, len(values)):
-        if values[t] != values[t - 1]:
-            least, changes = min(least, abs(values[t] - values[t - 1])), changes + 1
-    if changes != 1:
-        return least if changes else 0.0
-    # A lone change is no measure of itself. Its last decimal place is.
-    place = 10.0 ** np.floor(np.log10(least) + 1e-5)
-    while abs(least / place - np.rint(least / place)) > 1e-3 and place > 1e-4 * least:
-        place /= 10
-    return place
-
-
-@kernel
-def filled_in(values: np.ndarray) -> np.ndarray:
-    """Mark the dates that repeat the one before or lie in line with both neighbours.
-
-    They were carried forward or interpolated, unless values are coarse, or unless most such dates
-    lie at a floor or a ceiling.
-    """
-    marks, low, high, moved, moves = np.zeros(len(values), np.bool_), values[0], values[0], 0.0, 0
-    for t in range(1, len(values)):
-        low, high = min(low, values[t]), max(high, values[t])
-        moved, moves = moved + abs(values[t] - values[t - 1]), moves + (values[t] != values[t - 1])
-    bounded = 0
-    for t in range(1, len(values) if resolution(values) * moves < _FINE * moved else 0):
-        change = values[t] - values[t - 1]
-        following = values[t + 1] - values[t] if t + 1 < len(values) else 0.0
-        marks[t] = change == 0 or abs(following - change) < _STRAIGHT * abs(change)
-        bounded += marks[t] * (-1 if low < values[t] < high else 1)
-    for t in range(len(values) if bounded > 0 else 0):
-        marks[t] &= low < values[t] < high
-    return marks
-
-
-@kernel
-def liveliness(values: np.ndarray) -> float:
-    """The share of dates that are not at rest, as at a floor. Only they show the noise."""
-    lively = run = 0
-    for t in range(len(values)):
-        run = run + 1 if t and values[t] == values[t - 1] else 0
-        lively += run < _AT_REST
-    return lively / len(values)
 
 
 @kernel
@@ -89,7 +37,7 @@ def roughness(residuals: np.ndarray) -> float:
         total, counted, run = 0.0, 0, 0
         for t in range(1, len(residuals)):
             change = abs(residuals[t] - residuals[t - 1])
-            if run < _AT_REST:
+            if run < AT_REST:
                 total, counted = total + min(change, ceiling), counted + 1
             run = 0 if change else run + 1
         ceiling = 4 * total / counted

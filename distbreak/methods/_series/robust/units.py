@@ -16,14 +16,12 @@ from distbreak.methods._series.robust.proposals import (
     LONG,
     NEARLY,
     any_peak,
-    filled_in,
     in_calm,
-    liveliness,
     propose,
-    resolution,
     roughness,
     strays,
 )
+from distbreak.methods._series.robust.recording import filled_in, floor_gap, liveliness, resolution
 from distbreak.methods._series.robust.selection import choose, marked
 from distbreak.numerics.compiling import kernel
 from distbreak.numerics.linalg import dot, least_squares
@@ -120,8 +118,8 @@ def search_units(
         start, stop, prior = offsets[unit], offsets[unit + 1], priors.of_unit[unit]
         fewest = max((stop - start) // 2, len(values) + FEWEST_SPARE, 2 * task.shortest[unit])
         observed = rows = _without(np.arange(start, stop), filled_in(values[0, start:stop]), fewest)
-        shortest = _most_within(rows, task.shortest[unit])
-        series, scale = _series(values, position, rows, task)
+        shortest, gap = _most_within(rows, task.shortest[unit]), floor_gap(values[0, start:stop])
+        series, scale = _series(values, position, rows, task, gap)
         # A date's distance from its neighbours' mean has one and a half times the noise's variance.
         spread = np.sqrt(1.5) * max(roughness(series.outcome), np.sqrt(3 * series.rounding))
         burst = min(max(shortest // 2, 1), _BURST)
@@ -133,7 +131,7 @@ def search_units(
                 if any_peak(series.outcome, rows, others):
                     odds = max(odds, wildness(series.outcome))
                 rows = others
-                series, narrower = _series(values, position, rows, task)
+                series, narrower = _series(values, position, rows, task, gap)
                 if narrower > 0:  # the outcome is scaled anew
                     spread, reach = spread * scale / narrower, reach * scale / narrower
                 scale = narrower
@@ -200,9 +198,9 @@ def _most_within(rows: np.ndarray, span: int) -> int:
 
 @kernel
 def _series(
-    values: np.ndarray, position: np.ndarray, rows: np.ndarray, task: Task
+    values: np.ndarray, position: np.ndarray, rows: np.ndarray, task: Task, gap: float
 ) -> tuple[Series, float]:
-    """The unit's `rows`, and the scale of its outcome."""
+    """The unit's `rows`, and the scale of its outcome. `gap` is its `floor_gap`."""
     terms, length = len(values), len(rows)
     used = np.empty(DEGREES, np.int64)
     for degree in range(DEGREES):
@@ -241,7 +239,7 @@ def _series(
     gaps = np.empty(length, np.int64)
     for t in range(length):
         gaps[t] = max(int(steps[t] / usual + 0.5), 1)
-    rounding = (resolution(raw[0]) / spread) ** 2 / 12 if spread > 0 else 1.0
+    rounding = (max(resolution(raw[0]), gap) / spread) ** 2 / 12 if spread > 0 else 1.0
     kinds, lively = own_kinds(outcome), liveliness(raw[0])
     series = Series(outcome, fixed, used, task.changing, gaps, rounding, kinds, task.timed, lively)
     return series, spread
