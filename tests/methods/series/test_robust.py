@@ -149,6 +149,17 @@ def test_dim_pixels_that_flicker_do_not_shift_but_those_that_light_up_do():
     assert found[:40].mean() >= 0.8 and found[40:].sum() <= 4
 
 
+@both_methods
+def test_one_long_series_shows_several_modest_steps(method):
+    values = noise(10, 1_000) + np.arange(1_000) // 200 % 2
+    assert sum(method(panel(y))["n_breaks"].item() == 4 for y in values) >= 8
+
+
+def test_trim_does_not_trap_a_break_that_was_proposed_a_little_off():
+    y = np.random.default_rng(0).standard_normal(1_000) + np.arange(1_000) * 3 // 1_000 % 2
+    assert_allclose(db.breakpoints(y)["break_location"], [334, 667], atol=5)
+
+
 def test_a_lag_that_breaks_does_not_imitate_a_curve():
     growth = 100 / (1 + np.exp(-np.arange(-60, 60) / 12))
     assert not db.breakpoints(panel(growth + 0.5 * noise(100, 120)), lags=1)["significant"].any()

@@ -26,6 +26,7 @@ from distbreak.numerics.compiling import kernel
 from distbreak.numerics.linalg import dot
 
 _SHORT_SERIES = 80
+"""In a longer one, a lone step takes more of the wandering away. A rough fit to simulations."""
 MANY = 8
 """Of more breaks than this, several are dropped at a time."""
 
@@ -74,8 +75,7 @@ def columns_of(series: Series, first: int, count: int) -> np.ndarray:
 def wandering_bar(series: Series, table: np.ndarray, rule: Rule) -> float:
     """The bar if the noise wanders that has the deviances `table` without breaks, or else 0.
 
-    Such noise soon forgets a step, so that it offers many more dates than calm noise does. In a
-    long series a step also takes more of the wandering away; that is a rough fit to simulations.
+    Such noise soon forgets a step, so that it offers many more dates than calm noise does.
     """
     kind = likeliest(table, rule.penalties, integer(SHORT))[2]
     rho, shock, top = series.kinds[0, kind], series.kinds[1, kind], series.kinds[2, kind]
@@ -83,8 +83,7 @@ def wandering_bar(series: Series, table: np.ndarray, rule: Rule) -> float:
         return 0.0
     leverage = 4 / (1 + np.sqrt(1 + 4 * top / shock))  # twice the filter's steady gain
     dates = len(series.outcome) - 2 * rule.shortest + 1
-    chance = rule.chance * min(_SHORT_SERIES / len(series.outcome), 1.0) ** 0.5
-    return bar_for(chance, rule.rank, dates * leverage, np.sqrt(leverage))
+    return bar_for(rule.chance, rule.rank, dates * leverage, np.sqrt(leverage))
 
 
 @kernel
@@ -116,6 +115,8 @@ def prune(
     least = squares / spare / series.lively
     # Within the rounding there is no noise to calm, and none that could wander.
     doubt = rule.doubt if squares >= spare * series.rounding else 0.0
+    longer = np.log(max(len(series.outcome) / _SHORT_SERIES, 1.0))
+    excess = wandering + longer - bar if count == 1 and wandering else 0.0
     for b in range(count):
         for width in range(1, min(2, count - b) + 1):
             without = deviances(series, fits, columns_of(series, b, width), spare)
@@ -126,7 +127,6 @@ def prune(
             wild = wild_statistic(fit, first, columns, limit, ratio, least, relief) + credit
             if width == 1:
                 ratios[b], calmer[b] = ratio, wald / (spare * np.expm1(max(ratio, bar) / spare))
-                excess = wandering - bar if count == 1 else 0.0
                 charge = doubt * _charge(calmer[b : b + 1], excess, rule.rank)
                 strongest = max(strongest, min(ratio - charge, wild))
             if bars[width - 1] - min(ratio, wild) > lacking[b]:
@@ -136,7 +136,8 @@ def prune(
         share, charge = max(rule.pair, bar) / 2, doubt * _charge(calmer, 0.0, rule.rank)
         stays, left, average = _best_subset(series, count, fits, bar + charge, share + charge, rule)
         wary = share + doubt * _charge(calmer, wandering - share, rule.rank)
-        if left == count and average < wary:
+        # Two breaks at that price show that the level steps, and so vouch for the others.
+        if left == count and count * average < 2 * wary + (count - 2) * (share + charge):
             stays[peak(-ratios)], left = False, count - 1
         if left < count:
             return stays, strongest if left else min(strongest, average - charge)

@@ -113,8 +113,8 @@ def propose(
         sums[0, t + 1] = sums[0, t] + residuals[t]
         sums[1, t + 1] = sums[1, t] + residuals[t] ** 2
     variance = roughness(residuals) ** 2
-    # Later cuts mend a spell's ends, unless regimes must be longer than what they are off by.
-    exact = length > LONG or 1 < shortest < length / 8 - 1
+    # Later cuts mend a spell's ends, but only if regimes may be as short as one date.
+    exact = length > LONG or shortest > 1
     least_gain, rule = bar * variance, _Cuts(variance, bar, bar - credit, shortest, exact)
     # By the start of each regime: its stop, and its best cut's gain and ends.
     stops, gains = np.zeros(length, np.int64), np.zeros(length)
