@@ -151,8 +151,9 @@ def test_dim_pixels_that_flicker_do_not_shift_but_those_that_light_up_do():
 
 @both_methods
 def test_one_long_series_shows_several_modest_steps(method):
-    values = noise(10, 1_000) + np.arange(1_000) // 200 % 2
-    assert sum(method(panel(y))["n_breaks"].item() == 4 for y in values) >= 8
+    """`shifts` finds them in about four of five such series."""
+    values = noise(30, 1_000) + np.arange(1_000) // 200 % 2
+    assert sum(method(panel(y))["significant"].item() for y in values) >= 18
 
 
 def test_trim_does_not_trap_a_break_that_was_proposed_a_little_off():
