@@ -7,14 +7,19 @@ from distbreak.methods._series.robust.units import STEP, Found, Task
 from distbreak.panel.block import Block
 
 
+def beyond_limits(edges: np.ndarray, shortest: int, most: int) -> bool:
+    """Whether the regimes between a unit's `edges` are too short or too many."""
+    return bool(np.diff(edges).min() < shortest or len(edges) > most + 2)
+
+
 def absorbed_steps(block: Block, task: Task) -> np.ndarray:
     """Mark the units with plain steps beyond the limits, which lags or a trend may absorb."""
     marks = np.zeros(len(block), np.bool_)
     for unit in np.flatnonzero(task.shortest).tolist():
         steps = level_steps(block, unit, task, PLAIN_PRICE)
         if len(steps):
-            lengths = np.diff(steps, prepend=block.offsets[unit], append=block.offsets[unit + 1])
-            marks[unit] = len(steps) > task.most or lengths.min() < task.shortest[unit]
+            edges = np.union1d(block.offsets[unit : unit + 2], steps)
+            marks[unit] = beyond_limits(edges, task.shortest[unit], task.most)
     return marks
 
 

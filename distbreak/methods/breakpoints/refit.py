@@ -9,6 +9,7 @@ from distbreak.methods._series.regimes import Fit, fit_regimes, regime_edges
 from distbreak.methods._series.robust.crowding import PLAIN_PRICE, plain_steps
 from distbreak.methods._series.terms import Terms
 from distbreak.methods.breakpoints.laws import date_quantile
+from distbreak.methods.breakpoints.limits import beyond_limits
 from distbreak.methods.breakpoints.projection import regime_covariances
 from distbreak.panel.block import Block
 
@@ -122,8 +123,8 @@ def _hidden(
         own = edges[firsts[unit] : firsts[unit + 1] + 1]
         steps, gain = plain_steps(residuals[own[0] : own[-1]])
         if (excess := gain - PLAIN_PRICE * len(steps) * math.log(own[-1] - own[0])) > 0:
-            lengths = np.diff(np.union1d(own, own[0] + steps))
-            evidence[unit] = excess * (lengths.min() < shortest[unit] or len(lengths) > most + 1)
+            joined = np.union1d(own, own[0] + steps)
+            evidence[unit] = excess * beyond_limits(joined, shortest[unit], most)
     return evidence
 
 

@@ -8,7 +8,15 @@ from scipy.special import chdtri
 from distbreak.engine.checkpoints import Piece
 from distbreak.methods._series.regimes import Fit, blanked
 from distbreak.methods._series.robust.findings import restated
-from distbreak.methods._series.robust.survey import UNSEEN, Noise, sampled, search, surveyed
+from distbreak.methods._series.robust.survey import (
+    MOST_SHIFTS,
+    NO_ROWS,
+    UNSEEN,
+    Noise,
+    sampled,
+    search,
+    surveyed,
+)
 from distbreak.methods._series.robust.units import STEP, Found, Task, date_drop
 from distbreak.methods._series.terms import Terms
 from distbreak.methods.breakpoints.estimate import partitioned, screen, tested, trim_shares
@@ -23,9 +31,7 @@ _STRAY = 5.0
 """The standard deviations at which a date is left out of the test."""
 _SECOND_LOOK = 5
 """The level is divided by this for the search without limits."""
-_MOST_STEPS = 100
 _USUAL_TRIM = 0.15
-_NO_ROWS = np.zeros(0, np.int64)
 _NEAR_WALK = 30.0
 """The lags of a random walk of n dates seldom sum to less than one minus this over n."""
 
@@ -39,7 +45,7 @@ def survey(block: Block, terms: Terms, options: Options, most: int, units: int) 
             proposed = partitioned(sample, whole, shortest, options, most)[1]
         task = _task(whole, shortest, terms, options, most, options.alpha, 1.0, changing)
     else:
-        task, proposed = _unlimited(whole, shortest, terms, options, options.alpha, 1.0), _NO_ROWS
+        task, proposed = _unlimited(whole, shortest, terms, options, options.alpha, 1.0), NO_ROWS
     if len(sample) < len(block):
         status = screen(terms.added_to(block), options)[0]
     return surveyed(sample, chosen, task, proposed) | {"status": status}
@@ -57,14 +63,14 @@ def estimate(
     # Units without an estimate run along, divide by zero, and are blanked at the end.
     with np.errstate(all="ignore"):
         fits: Piece = {}
-        proposed = _NO_ROWS
+        proposed = NO_ROWS
         if terms.names or not options.unlimited:
             fits, proposed, _ = partitioned(block, whole, shortest, options, most)
         fields, tests = tested(block, shortest, proposed if options.hac else None)
         task = _task(whole, shortest, terms, options, most, level, doubt, _changing(terms))
         floor = sup_p_value(tests) if options.hac else np.zeros(len(block))
         task.chance[floor > level] = 1e-300  # the test that the user asked for must reject too
-        found = search(block, task, noise, proposed if task.changing > 1 else _NO_ROWS)
+        found = search(block, task, noise, proposed if task.changing > 1 else NO_ROWS)
         regimes = partial(
             describe, block, terms, whole, shortest, most, hac=options.hac, alpha=None
         )
@@ -104,7 +110,7 @@ def _second_look(
     # A survey of breaks in slopes has kept to the limits, and so taken those steps for noise too.
     noise = noise if _changing(terms) == 1 else UNSEEN
     task = _unlimited(whole, shortest, terms, options, level / _SECOND_LOOK, 1 + noise.doubt)
-    found = search(block, task, noise, _NO_ROWS)
+    found = search(block, task, noise, NO_ROWS)
     found.units[:, 2] = np.minimum(_SECOND_LOOK * found.units[:, 2], 1.0)
     return found
 
@@ -120,7 +126,7 @@ def _unlimited(
 ) -> Task:
     """The search for shifts of the level alone, however short their regimes."""
     free = options.model_copy(update={"trim": 1, "max_breaks": "auto"})
-    return _task(whole, np.minimum(shortest, 1), terms, free, _MOST_STEPS, level, doubt, changing=1)
+    return _task(whole, np.minimum(shortest, 1), terms, free, MOST_SHIFTS, level, doubt, changing=1)
 
 
 def _task(

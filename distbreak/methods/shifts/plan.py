@@ -24,7 +24,7 @@ from distbreak.methods._series.plan import (
     series_tallies,
 )
 from distbreak.methods._series.robust.findings import drift_cautions
-from distbreak.methods._series.robust.survey import panel_noise
+from distbreak.methods._series.robust.survey import MOST_SHIFTS, panel_noise
 from distbreak.methods._series.terms import Terms
 from distbreak.methods.shifts import calibration, laws, robust
 from distbreak.methods.shifts.estimate import count_decisions, estimate
@@ -184,7 +184,7 @@ def _strength(found: Piece) -> np.ndarray:
 
 def _cautions(found: Piece, options: Options) -> np.ndarray:
     if options.robust:
-        full = np.isin(found["n_breaks"], (robust.MOST_SHIFTS - 1, robust.MOST_SHIFTS))
+        full = np.isin(found["n_breaks"], (MOST_SHIFTS - 1, MOST_SHIFTS))
         return cautions(drift_cautions(found) | {"there may be more shifts than are sought": full})
     return cautions(
         {

@@ -6,7 +6,14 @@ from scipy.special import lambertw, ndtri
 from distbreak.engine.checkpoints import Piece
 from distbreak.methods._series.regimes import Fit, blanked, screen
 from distbreak.methods._series.robust.findings import restated
-from distbreak.methods._series.robust.survey import Noise, sampled, search, surveyed
+from distbreak.methods._series.robust.survey import (
+    MOST_SHIFTS,
+    NO_ROWS,
+    Noise,
+    sampled,
+    search,
+    surveyed,
+)
 from distbreak.methods._series.robust.units import OUTLIER, STEP, Task, date_drop
 from distbreak.methods._series.terms import Terms
 from distbreak.methods.shifts import calibration
@@ -14,24 +21,21 @@ from distbreak.methods.shifts.options import Options
 from distbreak.methods.shifts.refit import refit
 from distbreak.panel.block import Block
 
-MOST_SHIFTS = 100
-"""In one unit, or in each piece of a long one. Time grows with their square."""
 INTERVAL_LEVEL = 0.05
 _LASTING = 1 / 3
 """The gauge's share for lasting shifts. The rest is for spells, which are two shifts each."""
-_NO_ROWS = np.zeros(0, np.int64)
 
 
 def survey(block: Block, terms: Terms, options: Options, gauge: float, units: int) -> Piece:
     sample, chosen = sampled(block, units)
     sample = terms.added_to(sample)
-    return surveyed(sample, chosen, _task(*screen(sample), terms, options, gauge), _NO_ROWS)
+    return surveyed(sample, chosen, _task(*screen(sample), terms, options, gauge), NO_ROWS)
 
 
 def estimate(block: Block, terms: Terms, options: Options, gauge: float, noise: Noise) -> Piece:
     block = terms.added_to(block)
     status, whole = screen(block)
-    found = search(block, _task(status, whole, terms, options, gauge), noise, _NO_ROWS)
+    found = search(block, _task(status, whole, terms, options, gauge), noise, NO_ROWS)
     decisions = np.where(status, 0, whole.counts - 1)
     # Units without an estimate run along, divide by zero, and are blanked at the end.
     with np.errstate(all="ignore"):

@@ -9,6 +9,7 @@ import numpy as np
 
 from distbreak.methods._series.robust.noise import integer
 from distbreak.numerics.compiling import kernel
+from distbreak.numerics.linalg import dot
 
 CYCLES = (4, 5, 7, 12, 23, 24, 52)
 """Quarters, working days, days, months, composites of 16 days, hours and weeks."""
@@ -40,10 +41,7 @@ def echoes(residuals: np.ndarray, gaps: np.ndarray, heard: np.ndarray) -> None:
 
 @kernel
 def _covariance(values: np.ndarray, lag: int) -> float:
-    total = 0.0
-    for t in range(np.uint64(len(values) - lag)):
-        total += values[t] * values[t + np.uint64(lag)]
-    return total / (len(values) - lag)
+    return dot(values[: len(values) - lag], values[lag:]) / (len(values) - lag)
 
 
 def swell(heard: np.ndarray) -> float:

@@ -24,6 +24,10 @@ from distbreak.panel.panel import Blocks
 from distbreak.results.estimates import tallied
 from distbreak.results.tallies import Rows, Tallies
 
+MOST_SHIFTS = 100
+"""In one unit, or in each piece of a long one. Time grows with their square."""
+NO_ROWS = np.zeros(0, np.int64)
+"""For a search that makes its own proposals."""
 _SURVEYED = 1_000
 """About so many units of a larger panel are looked at, drawn by their labels."""
 _SURVEYED_PIECES = 30
